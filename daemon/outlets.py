@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Mapping
 from functools import partial
 
+from ..protocols.records import Condition
 from .config import SERVERS, read_secret
 from .forward.forwarder import Forwarder
 from .live import Live
@@ -22,6 +23,7 @@ class Outlets:
         cursors: Mapping[str, Cursor],
         live: Live,
         wanted: bool = True,
+        report: Callable[[Condition], None] = lambda condition: None,
     ) -> None:
         config = live.config if wanted else live.config.model_copy(update=dict.fromkeys([*SERVERS, "web"]))
         self.forwarders: list[Forwarder] = []

@@ -57,9 +57,10 @@ async def service(
     try:
         drivers = [DRIVERS[settings.driver](name, settings, context) for name, settings in devices.items()]
         if controller := next((driver for driver in drivers if isinstance(driver, TmclDriver)), None):
-            stand = live.stand = Stand(controller, live, receipts.record, recorder.monitor.stand_is_moving)
+            was_moving, memory = recorder.monitor.stand_is_moving, recorder.monitor.stand
+            stand = live.stand = Stand(controller, live, receipts.record, was_moving, memory)
         answer = live.answer = Commands(live, clock, receipts, stand).answer
-        outlets = Outlets(recorder.journal, recorder.cursors, live, with_outlets)
+        outlets = Outlets(recorder.journal, recorder.cursors, live, with_outlets, report=inbox.put)
     except BaseException:
         recorder.close()
         raise

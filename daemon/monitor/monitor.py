@@ -42,6 +42,7 @@ from .failures import Failures, FailureState
 from .parameters import Parameters, ParameterState
 from .readings import Reading
 from .signals import Due, Signals, SignalState
+from .stand import StandMemory
 from .traces import read_trace
 from .trials import Trials, TrialState
 from .watch import WatchState
@@ -59,6 +60,7 @@ class State:
     failures: FailureState = field(default_factory=FailureState)
     ledgers: dict[str, Ledger] = field(default_factory=dict)
     stand_is_moving: bool = False
+    stand: StandMemory = field(default_factory=StandMemory)
     alerts: dict[str, OpenAlert] = field(default_factory=dict)
 
 
@@ -101,6 +103,10 @@ class Monitor:
     @property
     def stand_is_moving(self) -> bool:
         return self._state.stand_is_moving
+
+    @property
+    def stand(self) -> StandMemory:
+        return deepcopy(self._state.stand)
 
     @property
     def standing(self) -> list[Result]:
@@ -163,8 +169,10 @@ class Monitor:
                 yield from self.alerts.acknowledge(record)
             case Command():
                 yield from self._parameters.obey(record)
-            case StandEvent(event="jog" | "home" | "run" | "rest" | "reset" as event):
-                self._state.stand_is_moving = event not in ("rest", "reset")
+            case StandEvent(event=event):
+                self._state.stand.take(record)
+                if event in ("jog", "home", "run", "unload", "rest", "reset"):
+                    self._state.stand_is_moving = event not in ("rest", "reset")
             case Started(time_ns):
                 for device in self._state.ledgers.keys() - config.devices.keys():
                     self._state.ledgers[device].bad_files.clear()

@@ -15,6 +15,7 @@ from ...protocols.errors import InputError, OperationError
 from ...protocols.languages import Words, comma, words_of
 from ...protocols.records import Condition, Input, Record, Samples, StandEvent, TrialResult
 from ..live import Live
+from ..monitor.stand import StandMemory
 from ..tasks import running
 from .motions import come_to_rest, go_to
 from .orders import Order, home_order, jog_order, run_order
@@ -49,7 +50,12 @@ class Stand:
     """`was_moving` says that the journal ends in the midst of a motion."""
 
     def __init__(
-        self, driver: TmclDriver, live: Live, record: Callable[[Input], Awaitable[None]], was_moving: bool
+        self,
+        driver: TmclDriver,
+        live: Live,
+        record: Callable[[Input], Awaitable[None]],
+        was_moving: bool,
+        memory: StandMemory,
     ) -> None:
         self._driver, self._live, self._record = driver, live, record
         self._emit, self._now_ns = driver.context.emit, driver.context.clock.now_ns
