@@ -18,7 +18,9 @@ from .folder_listing import Listing, Stamp, shown
 PATIENCE = 5
 """A file that may be unfinished gets this many settling times."""
 
+# A batch is one commit, which other devices' records wait for. Its cost grows with its rows and with its cells.
 _ROWS_PER_BATCH = 200
+_CELLS_PER_BATCH = 3000
 _MARKED_AT_FIRST = 50
 _BUSY_FILES = 20
 _RETRY_S = _LONGEST_HOLD_S = 30
@@ -191,7 +193,7 @@ class Scanner:
             )
         if start == end and stamp.size < 0:
             return []
-        cuts = {*range(start, end, _ROWS_PER_BATCH), end}
+        cuts = {*range(start, end, _rows_per_batch(file)), end}
         if file.ends_in_a_line and start < end:  # should that line grow after all, the rows before it are still known
             cuts.add(end - 1)
         batches = []
@@ -208,3 +210,9 @@ class Scanner:
         first = file.digests[:2][-1]
         is_touched = any(mark.digest == first for mark in self._latest.get(name, ()))
         return int(is_touched or (first, stamp.modified_ns) in self._dated)
+
+
+def _rows_per_batch(file: GaugeFile) -> int:
+    """How many of the file's rows go into one commit: at least one, however wide it is."""
+    cells_per_row = max(1, len(file.rows[0].fields))
+    return max(1, min(_ROWS_PER_BATCH, _CELLS_PER_BATCH // cells_per_row))

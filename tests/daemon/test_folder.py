@@ -232,6 +232,15 @@ async def test_a_workbook_that_is_saved_again_gives_its_new_rows(gauge):
             assert await gauge.news() == [f"{number}.5" for number in numbers]
 
 
+async def test_a_wide_table_is_recorded_a_few_rows_at_a_time(gauge, cell):
+    columns = gauge.table["columns"] = [f"d{number}" for number in range(300)]
+    gauge.write("wide.csv", *(";".join([str(part)] * 300) for part in range(25)), header=";".join(columns))
+    async with gauge.watched():
+        await eventually(lambda: len(gauge.parts) == 25)
+    kinds = "".join("p" if isinstance(record, Part) else " " for record in cell.records(Part | Taken))
+    assert [len(batch) for batch in kinds.split()] == [10, 10, 5]
+
+
 async def test_a_doubt_is_settled_by_the_key_that_the_message_names(gauge, cell):
     (gauge.path / "a.csv").write_bytes("д;d\n1;2\n".encode("cp1251"))
     gauge.table["columns"] = ["ж"]
