@@ -10,18 +10,17 @@ from pathlib import Path
 from typing import IO
 
 from ..protocols.errors import OperationError
-from ..protocols.languages import Words
 from ..protocols.records import CellFigures, Condition, Input, Record, Result
-from .config import SERVERS, Config
+from .config import Config
 from .inbox import ColdJunctions, merge_blocks
 from .interpreter import give_back_memory
 from .monitor import Monitor
 from .recovery import recover
-from .store.cursor import Cursor
+from .store.cursor import open_cursors
 from .store.database import StorageError
 from .store.history import Checkpoint, History
 from .store.journal import Journal
-from .store.session import find_sessions
+from .store.retention import Retention
 
 _CHECKPOINT_S = 10
 _MOST_CHECKPOINT_SHARE = 0.02
@@ -40,18 +39,17 @@ class Recorder:
                 self._history = stack.enter_context(contextlib.closing(History(data_dir)))
                 found = recover(config, self._history)
                 self.monitor, self.unrecorded = Monitor(config, found.monitor), found.unrecorded
-                number = 1 + max(found.place.session, *(Cursor(data_dir, name).delivered.session for name in SERVERS))
+                self.cursors, number = open_cursors(config, found.place)
                 self.journal = stack.enter_context(
                     contextlib.closing(Journal(config, number, now_ns, self.monitor.save()))
                 )
-                oldest = min(find_sessions(self.journal.path.parent))
-                self.cursors = {name: Cursor(data_dir, name, oldest) for name in config.servers}
+                self._retention = Retention(self.journal, self.cursors)
                 self._stack = stack.pop_all()
         except StorageError as error:
             raise OperationError(f"cannot record in {data_dir}: {getattr(error, 'strerror', None) or error}") from None
         self._junctions = ColdJunctions(config.channels, self.monitor.latest_codes)
         self._due_s = self._earliest_s = time.monotonic()
-        self._tidied_at, self._untidy = self.journal.end, False
+        self._untidy = False
 
     def prepare(self, arrived: list[Input]) -> list[Input]:
         return self._junctions.stamp(merge_blocks(arrived))
@@ -103,25 +101,9 @@ class Recorder:
         self._earliest_s = time.monotonic() + min(rest_s, _CHECKPOINT_S)
 
     def _keep_under_cap(self, now_ns: int, conditions: list[Condition]) -> None:
-        """What InfluxDB has not had goes only once the alert is on the disk. MQTT gets its alerts from the history."""
-        cursor, is_told = self.cursors.get("influx"), self.monitor.alerts.is_open("data_dropped", "influx")
-        has_caught_up, self._tidied_at = cursor and cursor.delivered >= self._tidied_at, self.journal.end
-        for number, path in self.journal.delete_over_cap():
-            if cursor and cursor.delivered.session <= number:
-                has_caught_up = False
-                if not is_told:
-                    words = Words(
-                        f"Session {number} was deleted to make room before InfluxDB had it. Mend the server.",
-                        f"Сеанс {number} удалён из-за нехватки места до передачи в InfluxDB. "
-                        "Восстановите работу сервера.",
-                    )
-                    conditions.append(Condition(now_ns, "data_dropped", "influx", True, *words))
-                    self._due_s = -math.inf
-                    return
-            log.info("deleting %s, to stay under max_disk_mb", path.name)
-        if is_told and has_caught_up:
-            words = Words("InfluxDB has caught up.", "Накопленные данные переданы в InfluxDB.")
-            conditions.append(Condition(now_ns, "data_dropped", "influx", False, *words))
+        conditions += self._retention.keep_under_cap(now_ns, self.monitor.standing)
+        if any(condition.active for condition in conditions):  # a session is held back until the alert is recorded
+            self._due_s = -math.inf
 
 
 def _lock(data_dir: Path) -> IO[str]:

@@ -71,7 +71,7 @@ class Forwarder(ABC):
         return await asyncio.to_thread(self._journal.read, cursor.delivered, channels, most, cursor.sending)
 
     async def _accepted(self, batch: Batch, count: int) -> None:
-        self._cursor.delivered, self._cursor.sending = batch.end, None
+        self._cursor.advance(batch.end)
         self.delivery.delivered += count
         if count:
             await asyncio.to_thread(self._cursor.save)

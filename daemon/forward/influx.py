@@ -57,7 +57,7 @@ class InfluxForwarder(Forwarder):
         encode = partial(influx_lines.encode, batch.records, self._tags, batch.config)
         body, rejected_before = b"".join(await asyncio.to_thread(encode, joined=True)), self.delivery.rejected
         if body:
-            self._cursor.sending = batch.end
+            self._cursor.in_flight = (batch.end,)
             await asyncio.to_thread(self._cursor.save)
             if (reply := await self._post(body)).status != ACCEPTED:
                 groups = await asyncio.to_thread(encode)  # so that one channel's fault costs the others nothing

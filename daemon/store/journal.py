@@ -1,5 +1,6 @@
 """The folder of sessions: the one being written, rotation, the disk cap, and reading on from a place."""
 
+import contextlib
 import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -16,11 +17,27 @@ from .session import Header, SessionWriter, delete_session, find_sessions, size_
 
 MB = 1_000_000
 
+_PRUNED = "pruned-"
+
 log = logging.getLogger(__name__)
 
 
 def sessions_folder(data_dir: Path) -> Path:
     return data_dir / "sessions"
+
+
+def last_pruned(data_dir: Path) -> int:
+    """The newest session that was deleted to stay under the cap, or 0. It is in the name of an empty file."""
+    numbers = (marker.name.removeprefix(_PRUNED) for marker in data_dir.glob(f"{_PRUNED}*"))
+    return max((int(number) for number in numbers if number.isdecimal()), default=0)
+
+
+def _mark_pruned(data_dir: Path, session: int) -> None:
+    with contextlib.suppress(OSError):  # without the mark, the session only seems to have been deleted by hand
+        earlier = last_pruned(data_dir)
+        if session > earlier:
+            (data_dir / f"{_PRUNED}{session}").touch()
+            (data_dir / f"{_PRUNED}{earlier}").unlink(missing_ok=True)
 
 
 @dataclass
@@ -82,6 +99,7 @@ class Journal:
                 break
             used -= size_of(path)
             yield number, path
+            _mark_pruned(self._config.cell.data_dir, number)
             delete_session(path)
 
     def close(self) -> None:
