@@ -90,6 +90,7 @@ class ServerSettings(Settings):
     user: str | None = None
     password_file: File | None = None
     ca_file: File | None = None
+    lost_after_s: Positive = 60
 
     @model_validator(mode="after")
     def _password_has_user(self) -> Self:

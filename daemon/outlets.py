@@ -23,18 +23,18 @@ class Outlets:
         cursors: Mapping[str, Cursor],
         live: Live,
         wanted: bool = True,
-        report: Callable[[Condition], None] = lambda condition: None,
+        report: Callable[[Condition], None] | None = None,
     ) -> None:
         config = live.config if wanted else live.config.model_copy(update=dict.fromkeys([*SERVERS, "web"]))
         self.forwarders: list[Forwarder] = []
         if config.mqtt:
             from .forward.mqtt import MqttForwarder
 
-            self.forwarders.append(MqttForwarder(config.mqtt, journal, cursors["mqtt"], live))
+            self.forwarders.append(MqttForwarder(config.mqtt, journal, cursors["mqtt"], live, report))
         if config.influx:
             from .forward.influx import InfluxForwarder
 
-            self.forwarders.append(InfluxForwarder(config.influx, journal, cursors["influx"], live))
+            self.forwarders.append(InfluxForwarder(config.influx, journal, cursors["influx"], live, report))
         self._jobs: list[Callable[[], Job]] = [forwarder.run for forwarder in self.forwarders]
         if config.web:
             from .web.cell import CellSite

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,6 +11,9 @@ _MEASUREMENT_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "\n": r"\ ", "\r":
 _KEY_ESCAPES = _MEASUREMENT_ESCAPES | str.maketrans({"=": r"\="})
 _BACKSLASH_BEFORE_DELIMITER = re.compile(r"\\(?=\\*([, =\r\n]|$))")
 _STRING_ESCAPES = str.maketrans({'"': r"\"", "\\": r"\\", "\n": " ", "\r": " "})
+_LINE = re.compile(rb"((?:[^ \\]+|\\.)++) (.+) (-?\d+)\n")  # the series, the fields and the time
+_FIELD = re.compile(rb'(((?:[^=\\]+|\\.)++)=(?:"(?:[^"\\]+|\\.)*+"|[^,]+)),?')  # the pair, and its key
+_MEASUREMENT = re.compile(rb"(?:[^, \\]|\\.)*")
 _FOUR_DIGITS = np.array([b"%04d" % number for number in range(10_000)])
 
 
@@ -76,6 +80,35 @@ def rows(series: str, fields: Mapping[str, np.ndarray], times_ns: np.ndarray) ->
     for offset, texts in places:
         np.ndarray(len(times), texts.dtype, lines, offset, len(pattern))[:] = texts
     return bytes(lines if times.itemsize == 19 else lines.replace(b"\0", b""))
+
+
+def measurement_of(lines: bytes) -> str:
+    """That of the first line, as it is written there."""
+    found = _MEASUREMENT.match(lines)
+    assert found
+    return found[0].decode()
+
+
+def field_keys(lines: bytes) -> list[str]:
+    """The keys in lines that this module has made, each once and as it is written there."""
+    keys = {key: None for _, fields, _ in _LINE.findall(lines) for _, key in _FIELD.findall(fields)}
+    return [key.decode() for key in keys]
+
+
+def regroup_fields(lines: bytes, group_of_key: Mapping[str, str]) -> dict[str | None, bytes]:
+    """Splits each line into one for each group of its fields. Fields with other keys form the group None.
+
+    A server merges lines of the same series and time, so together the groups store what the lines would have.
+    """
+    groups = {key.encode(): group for key, group in group_of_key.items()}
+    regrouped: dict[str | None, list[bytes]] = defaultdict(list)
+    for series, fields, time_ns in _LINE.findall(lines):
+        pairs: dict[str | None, list[bytes]] = defaultdict(list)
+        for pair, key in _FIELD.findall(fields):
+            pairs[groups.get(key)].append(pair)
+        for group, members in pairs.items():
+            regrouped[group].append(b"%s %s %s\n" % (series, b",".join(members), time_ns))
+    return {group: b"".join(members) for group, members in regrouped.items()}
 
 
 def _decimal(numbers: np.ndarray) -> np.ndarray:

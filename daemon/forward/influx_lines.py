@@ -1,11 +1,12 @@
 """Records as the points of our InfluxDB schema (docs/interfaces.md)."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from ...drivers.channels import values_of
 from ...protocols.line_protocol import column, point, series
+from ...protocols.record_codec import KINDS
 from ...protocols.records import (
     Alert,
     Assessment,
@@ -24,21 +25,27 @@ from ..config import Config
 from ..views.results import Shown
 from .influx_rows import is_joinable, joined_lines
 
+_RESULTS = Summary, Measurement, Assessment, CellAssessment, ModelVersion, TrialResult, Downtime, CellFigures, Alert
+SENT_KINDS = frozenset(KINDS[record] for record in (Samples, Gap, *_RESULTS))
 
-def encode(
-    records: Iterable[Record], tags: Mapping[str, str], config: Config, joined: bool = False
-) -> Collection[bytes]:
+_Fields = dict[str, float | str | None]
+
+
+def encode(records: Iterable[Record], tags: Mapping[str, str], config: Config, joined: bool = False) -> list[bytes]:
     """The lines in groups that a server is likely to accept or reject together: one for each channel and each kind.
 
     `joined` lets fast channels share their lines, which is several times cheaper for us and for the server.
+    Records that write the same point become one line with the later values, since InfluxDB 3 might keep either.
     """
     fast: list[Samples] = []
     channels = config.channels
     groups: dict[tuple[str, str], list[bytes]] = defaultdict(list)
-    parts: dict[int, dict[str, float | str | None]] = defaultdict(dict)
+    points: dict[tuple[str, str, int, str], _Fields] = defaultdict(dict)
 
-    def add(name: str, fields: Mapping[str, float | str | None], time_ns: int, **more_tags: str) -> None:
-        groups[name, ""].append(point(series(name, {**tags, **more_tags}), fields, time_ns))
+    def add(name: str, fields: _Fields, time_ns: int, line: str = "", **more_tags: str) -> None:
+        """Fields of one series and time share a line, unless they differ in `line`."""
+        known = points[name, series(name, {**tags, **more_tags}), time_ns, line]
+        known.update((key, value) for key, value in fields.items() if value is not None)
 
     for record in records:
         match record:
@@ -48,14 +55,14 @@ def encode(
                 values = values_of(record, channels)
                 groups["samples", channel].append(column(series("samples", tags), channel, values, record.times_ns()))
             case Summary(time_ns, channel):
-                add(
-                    "samples",
-                    {f"{channel}_{name}": getattr(record, name) for name in ("min", "mean", "max", "rms")},
-                    time_ns,
-                )
+                fields = {f"{channel}_{name}": getattr(record, name) for name in ("min", "mean", "max", "rms")}
+                add("samples", fields, time_ns, line=channel)
             case Measurement(time_ns, parameter, value=value, flag=flag):
                 fields = {parameter: value, f"{parameter}_flag": flag}
-                parts[time_ns].update(fields) if record.per_part else add("windows", fields, time_ns)
+                if record.per_part:
+                    add("parts", fields, time_ns)
+                else:
+                    add("windows", fields, time_ns, line=parameter)
             case Assessment(time_ns, parameter):
                 fields, settings = (
                     _fields(record, but={"parameter", "outlook", "fan"}),
@@ -88,13 +95,22 @@ def encode(
                     time_ns,
                     channel=channel,
                 )
-    for time_ns, fields in parts.items():
-        add("parts", fields, time_ns)
+    for (name, in_series, time_ns, _), fields in points.items():
+        groups[name, ""].append(point(in_series, fields, time_ns))
     groups["samples", "/joined"] = list(joined_lines(series("samples", tags), fast, channels))
     return [body for lines in groups.values() if (body := b"".join(lines))]
 
 
-def _fields(record: Shown, but: set[str]) -> dict[str, float | str | None]:
+def identities(records: Iterable[Record]) -> set[Hashable]:
+    """Two records that write the same field of the same point have the same identity. Raw samples have none."""
+    return {
+        (type(record), record.time_ns, getattr(record, "parameter", None), getattr(record, "channel", None))
+        for record in records
+        if not isinstance(record, Samples)
+    }
+
+
+def _fields(record: Shown, but: set[str]) -> _Fields:
     return {name: value for name, value in vars(record).items() if name not in {"time_ns", *but}}
 
 

@@ -10,7 +10,7 @@ from ...protocols.records import Alert, Condition
 DATA_DROPPED = "data_dropped"
 
 _MEND = Words("Mend the server.", "Восстановите работу сервера.")
-_ACKNOWLEDGE = Words("Acknowledge this alert to close it.", "Подтвердите это оповещение, чтобы закрыть его.")
+_ACKNOWLEDGE = Words("Acknowledge this alert to close it.", "Примите это оповещение, чтобы закрыть его.")
 _REPLACED = Words(
     "More has been lost, and a new alert tells of it all.",
     "Потеряны и другие данные; обо всём сообщает новое оповещение.",
@@ -33,8 +33,9 @@ class Loss:
         last = self.sessions[-1]
         if self.cause == "damaged":
             return Words(
-                f"Session {first} is damaged after its record {self.after_seq}, and {server} had not had that part.",
-                f"Сеанс {first} повреждён после записи {self.after_seq} до передачи {server.ru}.",
+                f"Session {first} is damaged: of its records after number {self.after_seq}, "
+                f"some were lost before {server} had them.",
+                f"Сеанс {first} повреждён: часть записей после № {self.after_seq} утрачена до передачи {server.ru}.",
             )
         if self.cause == "unreadable":
             return Words(

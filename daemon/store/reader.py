@@ -3,7 +3,8 @@
 import contextlib
 import logging
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -12,13 +13,14 @@ from pydantic import ValidationError
 
 from ...protocols import record_codec
 from ...protocols.errors import InputError, OperationError
-from ...protocols.records import Record
+from ...protocols.records import Record, Samples
 from ..config import Config
 from .database import files_of, is_damage
 from .session import FORMAT, HEADER_KIND, TOTALS, Header, Totals, checksum
 
-_LAST_SEQ = 2**62
+LAST_SEQ = 2**62
 _MOST_PROBES = 10_000
+_SAMPLES_PER_RECORD = 8  # any other record makes a line about as long as this many samples do
 _SELECT = "SELECT seq, kind, channel, crc, body FROM records WHERE "
 
 log = logging.getLogger(__name__)
@@ -26,6 +28,16 @@ log = logging.getLogger(__name__)
 
 class UnreadableSessionError(InputError):
     pass
+
+
+@dataclass
+class Selection:
+    """Records from a stretch of a session, which ends with record `last_seq`."""
+
+    last_seq: int
+    records: list[Record] = field(default_factory=list)
+    damaged_after: int | None = None
+    """If a record that may have been wanted cannot be read, the last one before it that is known to be intact."""
 
 
 class SessionReader:
@@ -59,7 +71,7 @@ class SessionReader:
 
     @cached_property
     def header(self) -> Header:
-        for _, kind, _, body in self._intact(0, 1, None):
+        for _, kind, _, body in self._intact(0, 1):
             if kind == HEADER_KIND:
                 return Header.model_validate_json(body)
         raise UnreadableSessionError(
@@ -84,7 +96,8 @@ class SessionReader:
         return Totals().plus(record for _, record in self.records())
 
     def last_seq(self) -> int:
-        with contextlib.suppress(sqlite3.Error):
+        """The number of the last record, or 0 if that cannot be read."""
+        with contextlib.suppress(sqlite3.Error, UnicodeError, MemoryError):
             return self._db.execute("SELECT coalesce(max(seq), 0) FROM records").fetchone()[0]
         return 0
 
@@ -92,22 +105,77 @@ class SessionReader:
         self, after: int = 0, until: int | None = None, channels: Collection[str] | None = None
     ) -> Iterator[tuple[int, Record]]:
         """Records with their numbers. With `channels`, the samples of all others are passed over unread."""
-        for seq, kind, channel, body in self._intact(after, until or _LAST_SEQ, channels):
-            try:
-                record = None if kind == HEADER_KIND else record_codec.decode(kind, channel, body)
-            except InputError:
-                record, self.damaged = None, True
-            if record:
+        names = [] if channels is None else ["", *channels]
+        condition = f"channel IN ({_marks(names)})" if names else ""
+        for seq, kind, channel, body in self._intact(after, until or LAST_SEQ, condition, names):
+            if record := self._decoded(kind, channel, body):
                 yield seq, record
 
+    def select(
+        self, after: int, until: int, kinds: Collection[str], channels: Collection[str], most_samples: float
+    ) -> Selection:
+        """The records of some kinds, with the samples of only some channels, and whether any may have been lost.
+
+        SQLite passes over the kinds that are known and unwanted, so a row whose kind is damaged still comes and fails
+        its checksum. A damaged channel may well spell another one, so channels are told apart only after that check.
+        """
+        unwanted = [kind for kind in record_codec.KINDS.values() if kind not in kinds]
+        if not channels:  # the header matters only for calibrating samples
+            unwanted += [record_codec.KINDS[Samples], HEADER_KIND]
+        condition = f"coalesce(kind, '') NOT IN ({_marks(unwanted)})"
+        selection = Selection(until)
+        was_damaged = self.damaged
+        self.damaged = False
+        last_intact = after
+        for seq, kind, channel, body in self._intact(after, until, condition, unwanted):
+            record = self._decoded(kind, channel, body) if not channel or channel in channels else None
+            if not self.damaged:
+                last_intact = seq
+            if record:
+                selection.records.append(record)
+                most_samples -= len(record.codes) if isinstance(record, Samples) else _SAMPLES_PER_RECORD
+            if most_samples <= 0:
+                selection.last_seq = seq
+                break
+        if not self._has_every_row(after, selection.last_seq):
+            self.damaged = True
+            if not self._has_every_row(after, last_intact):
+                last_intact = after
+        if self.damaged:
+            selection.damaged_after = last_intact
+        self.damaged |= was_damaged
+        return selection
+
+    def _has_every_row(self, after: int, until: int) -> bool:
+        try:
+            query = "SELECT count(*) FROM records WHERE seq > ? AND seq <= ?"
+            return self._db.execute(query, [after, until]).fetchone()[0] == until - after
+        except (sqlite3.DatabaseError, UnicodeError, MemoryError) as error:
+            self._note_damage(error)
+            return False
+
+    def _decoded(self, kind: str, channel: str, body: bytes) -> Record | None:
+        try:
+            return None if kind == HEADER_KIND else record_codec.decode(kind, channel, body)
+        except InputError:
+            self.damaged = True
+            return None
+
+    def _note_damage(self, error: Exception) -> None:
+        if not is_damage(error):
+            raise OperationError(f"{self.path} cannot be read: {error}") from None
+        self.damaged = True
+
     def _intact(
-        self, after: int, until: int, channels: Collection[str] | None
+        self, after: int, until: int, condition: str = "", names: Sequence[str] = ()
     ) -> Iterator[tuple[int, str, str, bytes]]:
-        """Scans until SQLite meets a bad page, then asks for single rows, in growing steps, until it is past it."""
-        names = [] if channels is None else ["", *channels]
-        wanted = f" AND seq <= ? AND channel IN ({','.join('?' * len(names))})" if names else " AND seq <= ?"
+        """Scans until SQLite meets a bad page, then asks for single rows, in growing steps, until it is past it.
+
+        `condition` is SQL that a row must meet, with a mark for each of the `names`.
+        """
+        wanted = f" AND seq <= ? AND {condition}" if condition else " AND seq <= ?"
         probes, probing = 0, False
-        while probes < _MOST_PROBES:
+        while probes < _MOST_PROBES and after <= until:
             try:
                 query = _SELECT + ("seq = ?" if probing else "seq > ?") + wanted
                 for seq, kind, channel, crc, body in self._db.execute(query, [after, until, *names]):
@@ -119,11 +187,13 @@ class SessionReader:
                 if not probing:
                     return
             except (sqlite3.DatabaseError, UnicodeError, MemoryError) as error:
-                if not is_damage(error):
-                    raise OperationError(f"{self.path} cannot be read: {error}") from None
-                self.damaged = True
+                self._note_damage(error)
             if probing := not probing:
                 after, probes = after + 2 ** (probes // 500), probes + 1
+
+
+def _marks(values: Collection[object]) -> str:
+    return ",".join("?" * len(values))
 
 
 def _open(path: Path, mode: str) -> sqlite3.Connection:

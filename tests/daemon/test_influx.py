@@ -18,19 +18,34 @@ SAMPLES = [block("slow", range(100))]
 
 
 @contextlib.asynccontextmanager
-async def forwarding(folder, url, inputs=SAMPLES, **settings):
+async def forwarding(folder, url, inputs=SAMPLES, judged=True, **settings):
     config = config_of({"d": {"upper": 20}}, CHANNELS, folder, influx={"url": url, "bucket": "shop", **settings})
+    async with _forwarding(config, inputs, judged) as forwarder:
+        yield forwarder
+
+
+@contextlib.asynccontextmanager
+async def _forwarding(config, records, judged):
     with contextlib.closing(Recorder(config, T0)) as recorder:
-        recorder.commit([*inputs, *recorder.judge(inputs)], T0)
+        recorder.commit([*records, *(recorder.judge(records) if judged else [])], T0)
         outlets = Outlets(recorder.journal, recorder.cursors, Live(config))
         async with running(outlets.jobs()):
             yield outlets.forwarders[0]
 
 
-async def forward(*arguments, **settings):
-    async with forwarding(*arguments, **settings) as forwarder:
+async def _drained(block):
+    async with block as forwarder:
         assert await forwarder.drain(20), forwarder.delivery
         return forwarder.delivery
+
+
+async def forward(*arguments, **settings):
+    return await _drained(forwarding(*arguments, **settings))
+
+
+async def forward_recorded(config, records):
+    """Sends the records as they are, with no monitor to add its results."""
+    return await _drained(_forwarding(config, records, judged=False))
 
 
 def accepted_lines(server):

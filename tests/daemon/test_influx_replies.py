@@ -62,6 +62,7 @@ REJECTIONS = {
     "2 expired": (True, said(422, message="failure writing points to database: partial write: dropped 1 points")),
     "3 malformed": (False, said(400, error="parsing failed for write_lp endpoint", data={"line_number": 39})),
     "3 conflict": (False, said(400, error="invalid column type for column 'slow', expected field::integer")),
+    "Cloud partial": (True, said(201, code="invalid", message="partial write has occurred, errors on line(s): 39")),
     "3 expired": (False, said(400, error="the point is outside the retention period of the database")),
 }
 
@@ -90,11 +91,30 @@ async def test_the_good_lines_land_and_a_rejected_body_is_never_sent_again(tmp_p
         (said(404, error='database not found: "shop"'), "create the bucket", 5),
         (said(404, code="not found", message='bucket "shop" not found'), "create the bucket", 5),
         (said(422, error="Adding a new database would exceed limit of 5 databases"), "5 databases", 0.5),
+        (
+            (400, b"db name with invalid retention policy, if providing a retention policy name, must"),
+            "check bucket",
+            5,
+        ),
+        ((201, b"<html>Log in. A partial write of this form is kept.</html>"), "login page", 0.5),
+        (said(200, message="partial write"), "login page", 0.5),
         ((429, {"Retry-After": "Wed, 21 Oct 2026 07:28:00 GMT"}), "429", 0.5),
         ((503, {"Retry-After": "30"}), "503", 30),
         ((503, {"Retry-After": "9" * 5000}), "503", 600),
     ],
-    ids=["401", "403", "404 of 1.8", "404 of 2", "limit of 3", "date", "seconds", "for ever"],
+    ids=[
+        "401",
+        "403",
+        "404 of 1.8",
+        "404 of 2",
+        "limit of 3",
+        "name on 3",
+        "201",
+        "200",
+        "date",
+        "seconds",
+        "for ever",
+    ],
 )
 async def test_a_refusal_is_reported_once_and_the_data_wait(tmp_path, pauses, caplog, reply, advice, least_pause_s):
     with scripted_server(lambda body: reply if len(pauses) < 3 else 204) as server:

@@ -100,4 +100,4 @@ async def test_a_daemon_goes_on_from_them(old, lost, caplog):
     assert ("09e4ff0feb51c042", "cleared") in [(each.id, each.state) for each in old.records(Alert)]
     assert history.query_history(old.data_dir, "SELECT count(*) FROM records WHERE kind = 'part'") == [(10,)]
     sent = b"".join(request.body for request in server.requests)
-    assert sent.count(b"parts,cell=lathe d=") == (3 if lost == "sessions" else 9)
+    assert sent.count(b"parts,cell=lathe d=") == 9  # without their sessions, six come from the history

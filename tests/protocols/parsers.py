@@ -17,6 +17,7 @@ from dopusk.analysis import Factor, cnc_program, plan_experiment
 from dopusk.analysis.formula import Formula
 from dopusk.daemon.config import load_config, read_secret
 from dopusk.daemon.fleet.cell import Cell
+from dopusk.daemon.forward.influx_http import message_in
 from dopusk.daemon.inputs.durations import parse_hours
 from dopusk.daemon.inputs.failure_table import read_failure_log
 from dopusk.daemon.inputs.model_file import load_model
@@ -30,6 +31,7 @@ from dopusk.daemon.stand.programs import load_program
 from dopusk.daemon.store.cursor import Cursor
 from dopusk.daemon.store.history import History
 from dopusk.daemon.store.reader import SessionReader
+from dopusk.daemon.store.salvage import salvage
 from dopusk.protocols import box, modbus, mtconnect, record_codec, tmcl
 from dopusk.protocols.dates import parse_moment
 from dopusk.protocols.errors import InputError
@@ -300,6 +302,12 @@ PARSERS = {
     "record": Parser(decode_record, stored_records()),
     "session": Parser(of_file(read_session), [SESSION.read_bytes()]),
     "history": Parser(of_file(open_history, "history.sqlite"), [(STORED / "data" / "history.sqlite").read_bytes()]),
+    "salvage": Parser(
+        of_file(lambda path: list(salvage(path.parent, range(9), ["measurement", "alert"])), "history.sqlite"),
+        [(STORED / "data" / "history.sqlite").read_bytes()],
+        (),
+    ),
+    "influx reply": Parser(message_in, [b'{"code": "invalid", "message": "partial write"}'], ()),
     "cursor": Parser(
         of_file(lambda path: Cursor(path.parent, "influx"), "cursor-influx.json"),
         [(STORED / "data" / "cursor-influx.json").read_bytes()],
