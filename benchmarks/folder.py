@@ -1,6 +1,7 @@
 """What a watched folder costs when it holds many old files:  python benchmarks/folder.py [FILES]"""
 
 import asyncio
+import contextlib
 import json
 import sys
 import tempfile
@@ -11,6 +12,8 @@ from pathlib import Path
 from dopusk.daemon.config import load_config
 from dopusk.daemon.service import service
 from dopusk.daemon.sessions import sessions_in
+from dopusk.daemon.store.database import Place
+from dopusk.daemon.store.history import Checkpoint, History
 from dopusk.daemon.store.reader import SessionReader
 from dopusk.protocols.records import Part, Record
 
@@ -56,7 +59,12 @@ def main(count: int) -> None:
         for number in count, count + 2:
             asyncio.run(watch(folder, number))
         with SessionReader(list(sessions_in(folder / "data").values())[-1]) as reader:
-            print(f"the state holds {len(json.dumps(reader.header.monitor['ledgers'])) / 1000:.0f} kB for it")
+            state = reader.header.monitor
+        print(f"the state holds {len(json.dumps(state['ledgers'])) / 1000:.0f} kB for it")
+        with contextlib.closing(History(folder / "data")) as history:
+            began_s = time.perf_counter()
+            history.save(Checkpoint(Place(0, 0), state))
+            print(f"a checkpoint takes {1000 * (time.perf_counter() - began_s):.0f} ms")
 
 
 if __name__ == "__main__":

@@ -3,13 +3,13 @@
 import asyncio
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, NoReturn, TypeVar
 
 from ..protocols.errors import OperationError
 from ..protocols.languages import Words, words_of
-from ..protocols.ledger import Ledger
+from ..protocols.ledger import Ledger, Recollection
 from ..protocols.records import Condition, DeviceStatus, Input, Position, Record
 from .clock import HostClock
 from .link import Defer
@@ -25,6 +25,7 @@ class Context:
     """Where a driver's records go, its clock, and how far each channel and source had come when the daemon started.
 
     `defer` takes work that may wait until the next commit. It is None where samples are wanted at once.
+    `recall` reads what the sessions say of a folder's files. It blocks, and each answer is fuller than the last.
     """
 
     emit: Callable[[Input], None]
@@ -32,6 +33,7 @@ class Context:
     positions: Mapping[str, Position] = field(default_factory=dict)
     ledgers: Mapping[str, Ledger] = field(default_factory=dict)
     defer: Defer | None = None
+    recall: Callable[[str], Iterable[Recollection]] = lambda device: ()
 
 
 _S = TypeVar("_S", bound=DeviceSettings)

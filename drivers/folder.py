@@ -6,7 +6,8 @@ import copy
 import logging
 import re
 import threading
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence, Set
 from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
@@ -18,13 +19,14 @@ from ..protocols.dates import DateOrder
 from ..protocols.errors import InputError
 from ..protocols.gauge_files import MAX_GAUGE_FILE_BYTES, GaugeFile, read_gauge_file
 from ..protocols.languages import Words, words_of
-from ..protocols.ledger import Ledger, age_of
+from ..protocols.ledger import Ledger, Recollection, age_of
 from ..protocols.records import Condition, Part, Record, Taken
 from ..protocols.settings import Positive, Whole
 from ..protocols.table_options import TableOptions
 from .driver import Context, Driver
 from .folder_listing import Listing, shown
 from .folder_scanner import Batch, Scanner
+from .folder_survey import first_index, index_in_place_of_floor
 from .link import LinkError
 from .settings import PartSettings, beside_config
 
@@ -35,6 +37,11 @@ _MORE_BAD_FILES = Words(
     " Further bad files are reported as these are mended.",
     " Об остальных ошибочных файлах будет сообщено по мере исправления этих.",
 )
+_WHOLE_FOLDER = "."
+"""Stands for a file's name in the alert about files in doubt. No file can have it."""
+_NAMED_DOUBTS = 5
+_NO_DOUBTS = Words("No file is in doubt any longer.", "Файлов под сомнением больше нет.")
+_MORE_DOUBTS = Words("More files are in doubt: see the new alert.", "Таких файлов стало больше: см. новое оповещение.")
 _MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
 
 _T = TypeVar("_T")
@@ -84,6 +91,16 @@ def _in_keys(message: str) -> str:
     return re.sub(r"--(header|sheet)\b", r"the key \1", message.replace("--header LINE", "--header"))
 
 
+def _words_of_doubt(folder: Path, names: Sequence[str]) -> Words:
+    examples = ", ".join(names[:_NAMED_DOUBTS]) + (", …" if len(names) > _NAMED_DOUBTS else "")
+    return Words(
+        f"Files in {folder} are not taken, as they may have been taken before: {examples} ({len(names)} in all, "
+        "listed in the log). Touch those that are new, and move the others out of the folder.",
+        f"Файлы в папке {folder} не приняты, так как могли быть приняты раньше: {examples} (всего {len(names)}, "
+        "список в журнале службы). Обновите дату новых файлов, а остальные уберите из папки.",
+    )
+
+
 class FolderDriver(Driver[FolderSettings]):
     settings_type = FolderSettings
 
@@ -93,6 +110,8 @@ class FolderDriver(Driver[FolderSettings]):
         self._listing = Listing(settings.path, settings.pattern)
         self._job: Future | None = None
         self._notes: set[str] = set()
+        self._logged: set[str] = set()
+        self._reported_doubts: set[str] = set()
         self._unrecorded: Taken | None = None
         self._recorded = asyncio.Event()
 
@@ -107,12 +126,18 @@ class FolderDriver(Driver[FolderSettings]):
         settings = self.settings
         while True:
             self._listing.forget()
-            scanner = Scanner(self._listing, self._read, self._ledger, settings.settle_s, settings.earlier_files)
+            if self._ledger.index is None:
+                await self._survey()
+                continue
+            scanner = await self._in_thread(
+                partial(Scanner, self._listing, self._read, self._ledger, settings.settle_s)
+            )
             while not scanner.is_full:
                 batches = scanner.poll()
                 while batch := await self._in_thread(partial(next, batches, None)):
                     await self._record(batch)
                 self._report(scanner.problems)
+                self._report_doubts(scanner.doubts)
                 await asyncio.sleep(min(settings.settle_s / 2, _LONGEST_POLL_S))
 
     def notice(self, records: Sequence[Record]) -> None:
@@ -123,6 +148,18 @@ class FolderDriver(Driver[FolderSettings]):
     async def close(self) -> None:
         """Nothing is held open."""
 
+    async def _survey(self) -> None:
+        """Records the folder's first index, which says once and for all which of its files are not to be taken."""
+        if self._ledger.floor is None:
+            survey = partial(first_index, self._listing, self._read, self.settings.earlier_files)
+        else:
+            recollection = Recollection(time.time_ns(), self._ledger.floor)
+            recollections = iter(self.context.recall(self.name))
+            while fuller := await self._in_thread(partial(next, recollections, None)):
+                recollection = fuller
+            survey = partial(index_in_place_of_floor, self._listing, self._read, self._ledger, recollection)
+        await self._record(Batch(index=await self._in_thread(survey)))
+
     async def _record(self, batch: Batch) -> None:
         """What is emitted without a pause shares a commit. While the journal is behind, the files are the queue."""
         emit, now_ns = self.context.emit, self.context.clock.now_ns
@@ -132,28 +169,51 @@ class FolderDriver(Driver[FolderSettings]):
             )
             emit(Part(now_ns(), self.name, line, fields, measured_ns))
         self._recorded.clear()
-        self._unrecorded = taken = Taken(now_ns(), self.name, files=batch.marks, floor=batch.floor)
+        taken = Taken(now_ns(), self.name, batch.marks, index=batch.index, unfinished_date_ns=batch.unfinished_date_ns)
+        self._unrecorded = taken
         self._ledger.take(taken)
         emit(taken)
         await self._recorded.wait()
 
     def _report(self, problems: Mapping[str, Words | None]) -> None:
-        def tell(name: str, is_bad: bool, words: Words) -> None:
-            self._ledger.note_bad_file(name, is_bad)
-            self.context.emit(Condition(self.context.clock.now_ns(), "bad_file", f"{self.name}/{name}", is_bad, *words))
-
-        for name in sorted(set(self._ledger.bad_files) - problems.keys()):
-            tell(name, False, Words(f"{name} has been mended or removed.", f"Файл {name} исправлен или удалён."))
+        """Keeps an alert open for each bad file. Those for which there is no room are logged."""
+        alerted = set(self._ledger.bad_files) - {_WHOLE_FOLDER}
+        for name in sorted(alerted - problems.keys()):
+            self._tell(name, False, Words(f"{name} has been mended or removed.", f"Файл {name} исправлен или удалён."))
+        alerted &= problems.keys()
+        self._logged &= problems.keys()
         for name, problem in problems.items():
-            if (count := len(self._ledger.bad_files)) >= _MOST_ALERTS:
-                break
-            if problem and name not in self._ledger.bad_files:
-                path, more = self.settings.path, _MORE_BAD_FILES if count + 1 == _MOST_ALERTS else Words("", "")
+            if problem is None or name in alerted:
+                continue
+            if len(alerted) < _MOST_ALERTS:
+                alerted.add(name)
+                more = _MORE_BAD_FILES if len(alerted) == _MOST_ALERTS else Words("", "")
                 words = Words(
-                    f"A file in {path} is not taken: {problem.en.rstrip('.')}.{more}",
-                    f"Файл в папке {path} не принят: {problem.ru.rstrip('.')}.{more.ru}",
+                    f"A file in {self.settings.path} is not taken: {problem.en.rstrip('.')}.{more}",
+                    f"Файл в папке {self.settings.path} не принят: {problem.ru.rstrip('.')}.{more.ru}",
                 )
-                tell(name, True, words)
+                self._tell(name, True, words)
+            elif name not in self._logged:
+                self._logged.add(name)
+                log.warning("%s: a file is not taken: %s", self.name, problem)
+
+    def _report_doubts(self, doubts: Set[str]) -> None:
+        """Keeps one alert open for all the files that may have been taken before. It is raised anew if more appear."""
+        has_grown = not doubts <= self._reported_doubts
+        is_open = _WHOLE_FOLDER in self._ledger.bad_files
+        if is_open and not doubts:
+            self._tell(_WHOLE_FOLDER, False, _NO_DOUBTS)
+        elif has_grown:
+            for name in sorted(doubts - self._reported_doubts):
+                log.warning("%s: %s may have been taken before; touch it if it is new", self.name, name)
+            if is_open and self._reported_doubts:
+                self._tell(_WHOLE_FOLDER, False, _MORE_DOUBTS)
+            self._tell(_WHOLE_FOLDER, True, _words_of_doubt(self.settings.path, sorted(doubts)))
+        self._reported_doubts = set(doubts)
+
+    def _tell(self, name: str, is_bad: bool, words: Words) -> None:
+        self._ledger.note_bad_file(name, is_bad)
+        self.context.emit(Condition(self.context.clock.now_ns(), "bad_file", f"{self.name}/{name}", is_bad, *words))
 
     def _read(self, name: str) -> GaugeFile:
         settings = self.settings

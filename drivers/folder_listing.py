@@ -91,6 +91,13 @@ class Listing:
             raise
         return Stamp(found.st_mtime_ns, found.st_size) if stat.S_ISREG(found.st_mode) else None
 
+    def arrived_ns(self, name: str) -> int | None:
+        """When the file was last written, moved or given other rights. Unlike the date, it cannot be set."""
+        try:
+            return (self.folder / name).stat().st_ctime_ns
+        except OSError:
+            return None
+
     def is_wanted(self, name: str) -> bool:
         if name.startswith(_HIDDEN):
             return False

@@ -1,42 +1,50 @@
-"""Deciding which rows of a folder's files are new (docs/sources.md). All of it blocks."""
+"""Deciding when a folder's files are read, and which of their rows are new (docs/sources.md). All of it blocks."""
 
-import contextlib
-import logging
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from ..protocols.errors import InputError
 from ..protocols.gauge_files import GaugeFile, GaugeRow
 from ..protocols.languages import Words, words_of
-from ..protocols.ledger import Age, Ledger, age_of
-from ..protocols.records import FileMark
+from ..protocols.ledger import BEGINNING, IN_DOUBT, UNREAD, Age, Ledger, age_of, name_key
+from ..protocols.records import FileIndex, FileMark
 from .folder_listing import Listing, Stamp, shown
+from .folder_memory import READ, Memory
+from .folder_survey import Read, read_digest
 
 PATIENCE = 5
 """A file that may be unfinished gets this many settling times."""
 
+FILES_BETWEEN_REVIEWS = 5000
+"""A file that has left the folder is forgotten at the second review, so after at least this many further files."""
+
 # A batch is one commit, which other devices' records wait for. Its cost grows with its rows and with its cells.
 _ROWS_PER_BATCH = 200
 _CELLS_PER_BATCH = 3000
-_MARKED_AT_FIRST = 50
-_BUSY_FILES = 20
-_RETRY_S = _LONGEST_HOLD_S = 30
-_MOST_LEARNT, _LEARNING_S = 100_000, 0.03
-_MOST_KNOWN = 200_000
 
-log = logging.getLogger(__name__)
+_BUSY_FILES = 20
+"""The latest files are looked at in every poll, since they are the ones that grow."""
+_RETRY_S = 30
+_LONGEST_HOLD_S = 30
+_LEARNING_S = 0.03
+"""The time in each poll for reading files that were passed over."""
+_SAVES_WHILE_LEARNING = 10
+"""Each save records the whole index, so there are few of them however many files there are."""
+_MOST_MARKS = 200_000
+"""The memory also holds early versions of files, which the ledger drops. After this many it is made anew."""
 
 
 @dataclass(frozen=True)
 class Batch:
-    """What goes into one commit."""
+    """What goes into one commit: rows as parts, and the rest as the fields of a `Taken`."""
 
     rows: list[GaugeRow] = field(default_factory=list)
     marks: tuple[FileMark, ...] = ()
-    floor: Age | None = None
+    index: FileIndex | None = None
+    unfinished_date_ns: int | None = None
 
 
 @dataclass
@@ -46,37 +54,77 @@ class _Waiting:
 
 
 class Scanner:
-    """`problems` has a message for each bad file, or None for one that was bad before and has not been read again.
+    """Follows a folder that has been surveyed. Each batch must be entered in `ledger` before the next is asked for.
 
-    The ledger holds only the latest files. Those under its floor are read in spare moments, to be known if touched.
+    A file is new unless the ledger knows it or its rows. Its date only sets the order in which it is taken.
     """
 
-    def __init__(
-        self, listing: Listing, read: Callable[[str], GaugeFile], ledger: Ledger, settle_s: float, earlier_files: int
-    ) -> None:
-        self._listing, self._read, self._settle_s, self._earlier_files = listing, read, settle_s, earlier_files
-        self._floor, self._marks, self._is_new = ledger.floor, list(ledger.files), True
-        self.problems: dict[str, Words | None] = dict.fromkeys(ledger.bad_files)
-        self._known: set[str] = set()
-        self._dated: set[tuple[str, int]] = set()
-        self._latest: dict[str, tuple[FileMark, ...]] = {}
-        self._old_stamps: set[Stamp] = set()
-        self._unlearnt: list[str] = []
+    def __init__(self, listing: Listing, read: Read, ledger: Ledger, settle_s: float) -> None:
+        self._listing = listing
+        self._read = read
+        self._ledger = ledger
+        self._settle_s = settle_s
+        self._patience_s = PATIENCE * settle_s
         self._waiting: dict[str, _Waiting] = {}
         self._retry_at_s: dict[str, float] = {}
         self._busy = deque((mark.name for mark in ledger.files), _BUSY_FILES)
+        self._unread: list[str] = []
+        self._present_keys: set[str] | None = None
+        self._marks_made = 0
+
+        listing.refresh()
+        labels = {name: shown(name) for name in listing.stamps}
+        self._memory = Memory(ledger, labels.values())
+        self.problems: dict[str, Words | None] = dict.fromkeys(set(ledger.bad_files) & set(labels.values()))
+        """A message for each bad file, or None for one that was bad before and has not been read again."""
+        self.doubts: set[str] = set()
+        """The files that are not taken, because they may have been before."""
+
+        now_s = time.monotonic()
+        for name in sorted(labels, key=self._age):
+            if verdict := self._memory.verdict(labels[name], listing.stamps[name]):
+                self._note(name, verdict)
+            else:
+                self._waiting[name] = _Waiting(now_s, now_s)
+        self._learnt_per_save = 1 + len(self._unread) // _SAVES_WHILE_LEARNING
 
     @property
     def is_full(self) -> bool:
-        return max(len(self._known), len(self._dated)) > _MOST_KNOWN
+        return self._marks_made > _MOST_MARKS
 
     def poll(self) -> Iterator[Batch]:
-        changed, stamps = self._listing.refresh([*self._busy, *self._waiting]), self._listing.stamps
-        if self._is_new:
-            self._is_new = False
-            yield from self._begin(changed)
+        """Looks at the folder once, and gives all that is ready."""
+        now_s = self._notice_changes()
+        yield from self._take_waiting(now_s)
+        self._learn_some()
+        self._memory.close_dates(but={self._listing.stamps[name].modified_ns for name in self._waiting})
+
+        index = self._ledger.index or FileIndex()
+        learnt = self._memory.learnt
+        if index.unreviewed >= FILES_BETWEEN_REVIEWS:
+            yield Batch(index=self._memory.reviewed(index, map(shown, self._listing.stamps)))
+        elif learnt >= self._learnt_per_save or (learnt and not self._unread):
+            yield Batch(index=self._memory.with_learnt(index))
+
+    def _age(self, name: str) -> Age:
+        return age_of(shown(name), self._listing.stamps[name].modified_ns)
+
+    def _note(self, name: str, verdict: str) -> None:
+        """Deals with a file that is as the ledger has it."""
+        self.problems.pop(shown(name), None)
+        if verdict == UNREAD:
+            self._unread.append(name)
+        elif verdict == IN_DOUBT:
+            self.doubts.add(shown(name))
+
+    def _notice_changes(self) -> float:
+        """Brings the waiting files up to date, and returns the time at which it did."""
+        changed = self._listing.refresh([*self._busy, *self._waiting])
+        stamps = self._listing.stamps
         now_s = time.monotonic()
         for name in changed:
+            self._present_keys = None
+            self.doubts.discard(shown(name))
             if name in stamps:
                 self._waiting.setdefault(name, _Waiting(now_s, now_s)).changed_s = now_s
             else:
@@ -86,81 +134,56 @@ class Scanner:
             del self._retry_at_s[name]
             if name in stamps:
                 self._waiting.setdefault(name, _Waiting(0, 0))
-        marks: list[FileMark] = []
+        return now_s
+
+    def _take_waiting(self, now_s: float) -> Iterator[Batch]:
+        stamps = self._listing.stamps
+        waiting_by_date = Counter(stamps[name].modified_ns for name in self._waiting)
         is_held = False
         for name in sorted(self._waiting, key=self._age):
-            if is_held and now_s - self._waiting[name].since_s < _LONGEST_HOLD_S + PATIENCE * self._settle_s:
+            if is_held and now_s - self._waiting[name].since_s < _LONGEST_HOLD_S + self._patience_s:
                 continue  # behind an older file, so that parts keep their order
             batches = self._try(name, now_s)
-            is_held = is_held or name in self._waiting
-            marks += (mark for batch in batches for mark in batch.marks)
-            yield from batches
+            date_ns = stamps[name].modified_ns
+            if name in self._waiting:
+                is_held = True
+            else:
+                waiting_by_date[date_ns] -= 1
+            for batch in batches:
+                # After a stop between two twins, the second must not be mistaken for the first under a new name.
+                is_begun = bool(batch.rows) or self._ledger.unfinished_date_ns == date_ns
+                yield replace(batch, unfinished_date_ns=date_ns) if is_begun and waiting_by_date[date_ns] else batch
+
+    def _learn_some(self) -> None:
+        """Reads files that were passed over, newest first, so that they are known if they are touched or copied."""
         deadline_s = time.monotonic() + _LEARNING_S
-        while self._unlearnt and time.monotonic() < deadline_s:
-            if stamps.get(name := self._unlearnt.pop()) in self._old_stamps:
-                marks += filter(None, [self._learn(name)])
-        # Only now, since twins that come together were written within one tick of the clock, and not renamed.
-        self._dated.update((mark.digest, mark.modified_ns) for mark in marks)
-
-    def _age(self, name: str) -> Age:
-        return age_of(shown(name), self._listing.stamps[name].modified_ns)
-
-    def _begin(self, to_read: set[str]) -> Iterator[Batch]:
-        """Takes the files that were dealt with out of `to_read`."""
-        stamps, ages = self._listing.stamps, {name: self._age(name) for name in to_read}
-        names = sorted(ages, key=ages.__getitem__)
-        if self._floor is None:
-            passed = names[: max(0, len(names) - self._earlier_files)]
-            self._floor = min(ages[passed[-1]], age_of("", time.time_ns())) if passed else age_of("", -(1 << 62))
-            ahead = [name for name in passed[:-_MARKED_AT_FIRST] if ages[name] > self._floor]
-            self._marks = [mark for name in (*ahead, *passed[-_MARKED_AT_FIRST:]) if (mark := self._learn(name))]
-            if passed:
-                log.info("%s: passing over %d files from before the first start", self._listing.folder, len(passed))
-            yield Batch(marks=tuple(self._marks), floor=self._floor)
-        for mark in self._marks:
-            self._remember(mark)
-            self._dated.add((mark.digest, mark.modified_ns))
-        marked = {(mark.name, mark.modified_ns, mark.size) for mark in self._marks}
-        self.problems = dict.fromkeys(self.problems.keys() & {age[-1] for age in ages.values()})
-        for name in names:
-            if (ages[name][-1], *stamps[name]) in marked:
-                to_read.remove(name)
-            elif ages[name] <= self._floor and ages[name][-1] not in self.problems:
-                to_read.remove(name)
-                self._old_stamps.add(stamps[name])
-                self._unlearnt.append(name)
-        del self._unlearnt[:-_MOST_LEARNT]
-
-    def _learn(self, name: str) -> FileMark | None:
-        stamp = self._listing.stamps[name]
-        with contextlib.suppress(InputError, OSError):
-            digest = self._read(name).digests[-1]
-            if self._listing.stamp(name) == stamp:
-                return self._remember(FileMark(shown(name), *stamp, digest))
-        return None
-
-    def _remember(self, mark: FileMark) -> FileMark:
-        self._known.add(mark.digest)
-        beginning = [each for each in self._latest.get(mark.name, ())[-1:] if each.size < 0]
-        self._latest[mark.name] = *beginning, mark
-        return mark
+        while self._unread and time.monotonic() < deadline_s:
+            name = self._unread.pop()
+            stamp = self._listing.stamps.get(name)
+            if stamp and self._memory.verdict(shown(name), stamp) == UNREAD:
+                digest = read_digest(self._listing, self._read, name)
+                if digest != UNREAD:
+                    self._memory.learn(FileMark(shown(name), *stamp, digest))
 
     def _try(self, name: str, now_s: float) -> list[Batch]:
-        """A file that is not yet finished with stays among the waiting."""
-        waiting, stamp, patience_s = self._waiting[name], self._listing.stamps[name], PATIENCE * self._settle_s
-        is_quiet, is_left = now_s - waiting.changed_s >= self._settle_s, now_s - waiting.changed_s >= patience_s
-        if not is_quiet and now_s - waiting.since_s < patience_s:
+        """What a waiting file gives now. One that is not yet finished with stays among the waiting."""
+        waiting = self._waiting[name]
+        stamp = self._listing.stamps[name]
+        is_quiet = now_s - waiting.changed_s >= self._settle_s
+        is_left = now_s - waiting.changed_s >= self._patience_s
+        is_overdue = now_s - waiting.since_s >= self._patience_s
+        if not is_quiet and not is_overdue:
             return []
         batches: list[Batch] = []
         try:
-            if stamp in self._old_stamps:
-                self._unlearnt.append(name)
+            verdict = self._memory.verdict(shown(name), stamp)
+            if verdict and verdict != READ:
+                self._note(name, verdict)
             elif stamp.size:
                 file = self._read(name)
                 if not is_quiet or self._listing.stamp(name) != stamp or (file.ends_in_a_line and not is_left):
-                    if now_s - waiting.since_s < patience_s:
-                        return []
-                    return self._new_rows(name, Stamp(stamp.modified_ns, -1), file, len(file.rows) - 1)
+                    beginning = Stamp(stamp.modified_ns, BEGINNING)
+                    return self._new_rows(name, beginning, file, len(file.rows) - 1) if is_overdue else []
                 batches = self._new_rows(name, stamp, file, len(file.rows))
             self.problems.pop(shown(name), None)
         except (InputError, OSError) as error:
@@ -177,39 +200,46 @@ class Scanner:
             self._busy.append(name)
         return batches
 
+    def _moved(self, name: str, stamp: Stamp, file: GaugeFile) -> list[Batch]:
+        """The mark of a file whose rows are not known, but which has the date and size of one that has left."""
+        if not self._memory.has_unread_with(stamp):
+            return []
+        if self._present_keys is None:
+            self._present_keys = {name_key(shown(each)) for each in self._listing.stamps}
+        verdict = self._memory.verdict_before_moving(shown(name), stamp, self._present_keys)
+        if verdict == IN_DOUBT:
+            return [self._doubt(name)]
+        return [self._batch([], FileMark(shown(name), *stamp, file.digests[-1]))] if verdict else []
+
     def _new_rows(self, name: str, stamp: Stamp, file: GaugeFile, end: int) -> list[Batch]:
-        """The rows before `end`. A mark with the size -1 stands for the beginning of its file."""
-        label, start = shown(name), self._known_rows(shown(name), stamp, file)
-        if end < max(start, 1):
+        """The unknown rows before `end`. Each batch marks how far it goes, so a stop between two loses nothing."""
+        label = shown(name)
+        start = self._memory.known_rows(label, stamp, file)
+        if end < max(start, 1) or (start == end and stamp.size == BEGINNING):
             return []
-        if not start and self._floor and self._age(name) <= self._floor:
-            raise InputError(
-                Words(
-                    f"{label} is older than the files that are remembered, and may have been taken before; "
-                    "touch it if it is new, and check the gauge's clock",
-                    f"{label} старше всех учтённых файлов и, возможно, уже был принят; "
-                    "если он новый, обновите его дату и проверьте часы прибора",
-                )
-            )
-        if start == end and stamp.size < 0:
-            return []
+        if not start and (moved := self._moved(name, stamp, file)):
+            return moved
+        if not start and self._memory.was_never_read(label):
+            return [self._doubt(name)]
         cuts = {*range(start, end, _rows_per_batch(file)), end}
         if file.ends_in_a_line and start < end:  # should that line grow after all, the rows before it are still known
             cuts.add(end - 1)
         batches = []
         for first, last in list(pairwise(sorted(cuts))) or [(end, end)]:
-            mark = FileMark(label, stamp.modified_ns, stamp.size if last == end else -1, file.digests[last])
-            batches.append(Batch(file.rows[first:last], (self._remember(mark),)))
+            size = stamp.size if last == end else BEGINNING
+            mark = FileMark(label, stamp.modified_ns, size, file.digests[last])
+            batches.append(self._batch(file.rows[first:last], mark))
         return batches
 
-    def _known_rows(self, name: str, stamp: Stamp, file: GaugeFile) -> int:
-        """Two parts can measure the same. So a lone, bare row is known only by its file's name or date."""
-        for count in range(len(file.rows), 0 if file.distinct else 1, -1):
-            if file.digests[count] in self._known:
-                return count
-        first = file.digests[:2][-1]
-        is_touched = any(mark.digest == first for mark in self._latest.get(name, ()))
-        return int(is_touched or (first, stamp.modified_ns) in self._dated)
+    def _doubt(self, name: str) -> Batch:
+        """Marks a file as in doubt. When it next changes, as by a touch, it is taken."""
+        self.doubts.add(shown(name))
+        return self._batch([], FileMark(shown(name), *self._listing.stamps[name], IN_DOUBT))
+
+    def _batch(self, rows: list[GaugeRow], mark: FileMark) -> Batch:
+        self._memory.remember(mark)
+        self._marks_made += 1
+        return Batch(rows, (mark,))
 
 
 def _rows_per_batch(file: GaugeFile) -> int:

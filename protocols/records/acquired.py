@@ -151,17 +151,30 @@ class FileMark:
 
 
 @dataclass(frozen=True)
-class Taken:
-    """Shares a commit with the parts before it, and names their files or the digests of their ids.
+class FileIndex:
+    """The older files of a folder, as packed entries (see `protocols.ledger.Entry`), oldest first."""
 
-    A folder's first one has a `floor`: the age up to which its files are passed over.
-    """
+    kept: str = ""
+    gone: str = ""
+    """Files that had left the folder at the last review. The next review forgets them, unless they are back."""
+    unreviewed: int = 0
+    """How many entries have been added since the last review."""
+
+
+@dataclass(frozen=True)
+class Taken:
+    """Shares a commit with the parts before it, and names their files or the digests of their ids."""
 
     time_ns: int
     device: str
     files: tuple[FileMark, ...] = ()
     ids: tuple[str, ...] = ()
     floor: tuple[int, int, str] | None = None
+    """Only in sessions of the first release: the age up to which files were passed over at the first start."""
+    index: FileIndex | None = None
+    """Replaces the folder's index. The first one lists the files that are passed over."""
+    unfinished_date_ns: int | None = None
+    """The date of these files, if more files of the very same date were still waiting."""
 
 
 Acquired = Samples | Trace | Gap | Observed | Part | Unreadable | Taken

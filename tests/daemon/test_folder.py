@@ -25,6 +25,7 @@ from dopusk.protocols.records import Alert, FileMark, Part, Taken
 from tests.support.waiting import eventually, until
 
 SETTLE_S = 0.02
+YEAR_S = 365 * 86400
 
 
 class Gauge:
@@ -162,13 +163,14 @@ async def test_a_bad_file_is_reported_once_and_left(gauge, cell):
     assert [alert.state for alert in cell.records(Alert)] == ["raised"] * 2 + ["cleared"] * 2
 
 
-async def test_bad_files_raise_a_bounded_number_of_alerts_whatever_their_names(gauge):
+async def test_bad_files_raise_a_bounded_number_of_alerts_whatever_their_names(gauge, caplog):
     for number in range(30):
         (gauge.path / os.fsdecode(b"\xe7\xe0%d.csv" % number)).write_bytes(b"\0\1\2\n")
     async with gauge.watched():
         await gauge.news()
         await eventually(lambda: len(gauge.alerts()) == 20)
         assert r"\xe7\xe0" in gauge.alerts()[0].message
+        await eventually(lambda: caplog.text.count("a file is not taken") == 10)
 
 
 async def test_only_the_newest_earlier_files_are_taken(gauge):
@@ -182,7 +184,7 @@ async def test_only_the_newest_earlier_files_are_taken(gauge):
         assert await gauge.news() == ["9"]
 
 
-async def test_files_that_the_ledger_has_forgotten_are_not_taken_again(gauge, monkeypatch):
+async def test_files_that_are_only_in_the_index_are_not_taken_again(gauge, monkeypatch):
     monkeypatch.setattr("dopusk.protocols.ledger.REMEMBERED_FILES", 3)
     for number in range(8):
         gauge.write(f"{number}.csv", number, age_s=100 - number)
@@ -193,10 +195,31 @@ async def test_files_that_the_ledger_has_forgotten_are_not_taken_again(gauge, mo
         (gauge.path / "0.csv").touch()
         (gauge.path / "1.csv").rename(gauge.path / "one.csv")
         stray = gauge.write("stray.csv", 55, age_s=1000)
-        assert await gauge.news() == []
-        assert "stray.csv is older than" in (await eventually(gauge.alerts))[0].message
-        stray.touch()
         assert await gauge.news() == ["55"]
+        stray.touch()
+        assert await gauge.news() == []
+    assert not gauge.alerts()
+
+
+@pytest.mark.parametrize("wrong_by_s", [YEAR_S, -YEAR_S], ids=["ahead", "behind"])
+async def test_a_gauge_with_the_wrong_year_for_260_files_loses_none(gauge, wrong_by_s):
+    def write(numbers, ahead_s):
+        for number in numbers:
+            gauge.write(f"{number}.csv", number, age_s=400 - number - ahead_s)
+        return [str(number) for number in numbers]
+
+    async with gauge.watched():
+        assert write(range(2), 0) == await gauge.news()
+        wrong = write(range(2, 262), wrong_by_s)
+        await eventually(lambda: len(gauge.parts) == 260)
+        assert await gauge.news() == wrong
+        assert write([262], 0) == await gauge.news()
+    while_down = write([263], -2 * YEAR_S) + write([264], 0)
+    for number in range(3):
+        (gauge.path / f"{number}.csv").touch()
+    async with gauge.watched():
+        assert await gauge.news() == while_down
+    assert not gauge.alerts()
 
 
 def test_a_busy_log_does_not_push_other_files_out_of_the_ledger():

@@ -1,0 +1,46 @@
+"""Finding in the sessions which of a folder's files were taken, for a ledger that had no index and has forgotten."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from ...protocols.errors import OperationError
+from ...protocols.ledger import Ledger, Recollection
+from ...protocols.records import Taken
+from .journal import sessions_folder
+from .reader import SessionReader, UnreadableSessionError
+from .session import find_sessions
+
+_LEDGER = TypeAdapter(Ledger)
+
+
+def recall_files(data_dir: Path, device: str) -> Iterator[Recollection]:
+    """Gives what is known after each session that is whole. It all blocks, so the caller may stop between sessions.
+
+    A session that is missing or damaged may have taken any file, so the account is complete only from the next one on.
+    """
+    known = Recollection(since_ns=0, floor=None)
+    last_whole = None
+    for number, path in find_sessions(sessions_folder(data_dir)).items():
+        try:
+            with SessionReader(path) as reader:
+                ledger = _LEDGER.validate_python(reader.header.monitor.get("ledgers", {}).get(device, {}))
+                if last_whole != number - 1:
+                    known = Recollection(reader.header.time_ns, ledger.floor, marks=known.marks + ledger.files)
+                _add_records(known, reader, device)
+        except (UnreadableSessionError, OperationError):
+            continue
+        if not reader.damaged:
+            last_whole = number
+            yield known
+
+
+def _add_records(known: Recollection, reader: SessionReader, device: str) -> None:
+    for _, record in reader.records(channels=()):
+        if isinstance(record, Taken) and record.device == device:
+            known.marks += record.files
+            if record.floor:
+                known.since_ns = record.time_ns
+                known.floor = record.floor
+                known.is_whole = True
