@@ -101,12 +101,24 @@ def run(config: ConfigPath = DEFAULT_CONFIG, as_json: Json = False) -> None:
     asyncio.run(serve())
 
 
-def check(config: ConfigPath = DEFAULT_CONFIG, as_json: Json = False) -> None:
-    """Check a config, and try its devices and servers."""
+def check(
+    config: ConfigPath = DEFAULT_CONFIG,
+    as_json: Json = False,
+    user: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Who will run it. By default, the service's user if its unit runs this config."
+        ),
+    ] = None,
+) -> None:
+    """Check a config, try its devices and servers, and find what the service's user could not reach."""
     from ..config import load_config
     from ..setup.check import check as try_config
+    from ..setup.check_service import find_service
 
-    findings = asyncio.run(try_config(load_config(config, live=True)))
+    found = find_service(config, user)
+    loaded = found.config_for_trials() if found else load_config(config, live=True)
+    findings = asyncio.run(try_config(loaded, found))
     ok = all(finding.ok for finding in findings)
     if as_json:
         print_json({"ok": ok, "checks": [asdict(finding) for finding in findings]})
@@ -124,16 +136,20 @@ def service(
     as_json: Json = False,
 ) -> None:
     """Write the systemd unit, sysusers and udev files for this installation."""
-    from ...drivers.folder import FolderSettings
     from ..config import load_config
+    from ..setup.check_service import warnings_for_unit
+    from ..setup.needs import named_files, watched_folders
     from ..setup.units import write_units
 
     loaded = load_config(config, live=True) if config.exists() else None
     data_dir = loaded.cell.data_dir if loaded else Path("/var/lib/dopusk")
-    watched = [each.path for each in loaded.devices.values() if isinstance(each, FolderSettings)] if loaded else []
+    watched = [each.path for each in watched_folders(loaded).values()] if loaded else []
+    other_files = list(named_files(loaded).values()) if loaded else []
     if not config.exists():
         log.warning('%s does not exist yet; give it data_dir = "%s"', config, data_dir)
-    written = write_units(root, config, data_dir, watched)
+    written = write_units(root, config, data_dir, watched, other_files)
+    for warning in warnings_for_unit(root, config) if loaded else ():
+        log.warning("the service would fail: %s", warning)
     if as_json:
         print_json({"files": list(map(str, written))})
         return

@@ -3,48 +3,59 @@
 import asyncio
 import os
 import shutil
-from dataclasses import dataclass
-from typing import Any
-
-import aiomqtt
 
 from ...drivers.catalog import DRIVERS
 from ...drivers.driver import Context
-from ...protocols.errors import OperationError
+from ...protocols.errors import InputError, OperationError
 from ..config import Config, read_secret
 from ..forward.influx_http import ACCEPTED, InfluxHttp
 from ..forward.mqtt import client_options
 from ..sessions import sessions_in
 from ..store.journal import MB
 from ..store.session import size_of
-
-_ECHO_S = 3
-
-
-@dataclass(frozen=True)
-class Finding:
-    subject: str
-    ok: bool
-    detail: str
+from .accounts import ownership
+from .check_mqtt import check_mqtt
+from .check_service import Service, check_service
+from .finding import Finding
+from .needs import data_files, named_files
 
 
-async def check(config: Config) -> list[Finding]:
-    """A secret or certificate that cannot be read is raised, as a fault of the config. Nothing is changed."""
-    http, options = config.influx and InfluxHttp(config.influx), config.mqtt and client_options(config.mqtt)
-    token = config.web and read_secret(config.web.token_file)
+async def check(config: Config, service: Service | None = None) -> list[Finding]:
+    """Tries the data folder, the devices and the servers, and what `service` can reach. Nothing is changed.
+
+    A secret or certificate that cannot be read is raised, as a fault of the config.
+    """
+    as_service = check_service(service) if service else []
+    try:
+        http = config.influx and InfluxHttp(config.influx)
+        options = config.mqtt and client_options(config.mqtt)
+        token = config.web and read_secret(config.web.token_file)
+    except InputError as error:
+        secrets = {f"service.{table}.{key}" for table, key in named_files(config)}
+        hints = [finding.detail for finding in as_service if finding.subject in secrets]
+        raise InputError("; ".join([str(error), *hints])) from None
     trials = [_check_device(name, config) for name in config.devices if name not in config.senders]
     trials += [_check_influx(http)] if http else []
-    trials += [_check_mqtt(options, config.cell.name)] if options else []
+    trials += [check_mqtt(config, options)] if options else []
     senders = [_check_sender(name, config, bool(token)) for name in config.senders]
-    return [_check_folder(config), *senders, *await asyncio.gather(*trials)]
+    return [_check_folder(config, is_ours=not service), *as_service, *senders, *await asyncio.gather(*trials)]
 
 
-def _check_folder(config: Config) -> Finding:
+def _check_folder(config: Config, is_ours: bool) -> Finding:
+    """Unless the daemon will run as this user, the rights are a matter for the service's own findings."""
     folder = config.cell.data_dir
     nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110 - it never raises
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+    if not nearest.is_dir() or (is_ours and not os.access(nearest, os.W_OK | os.X_OK)):
         return Finding("cell.data_dir", False, f"{nearest} is not a folder that this user may write to")
-    room_mb = (shutil.disk_usage(nearest).free + sum(map(size_of, sessions_in(folder).values()))) / MB
+    for path, rights in data_files(folder) if is_ours else ():
+        if not os.access(path, rights) and path.exists():
+            detail = f"this user may not use {path} ({ownership(path)}); take it back with chown -R $USER: {folder}"
+            return Finding("cell.data_dir", False, detail)
+    try:
+        used = sum(map(size_of, sessions_in(folder).values()))
+    except PermissionError:
+        return Finding("cell.data_dir", True, f"{folder}, whose room this user cannot see")
+    room_mb = (shutil.disk_usage(nearest).free + used) / MB
     advice = f"; lower journal.max_disk_mb, as there is room for {room_mb:.0f}" * (room_mb < config.journal.max_disk_mb)
     return Finding("cell.data_dir", True, f"{folder}{advice}")
 
@@ -63,22 +74,6 @@ async def _check_influx(http: InfluxHttp) -> Finding:
     if reply.status == ACCEPTED or reply.rejects_lines:
         return Finding("influx", True, "the bucket takes writes")
     return Finding("influx", False, f"the server {reply.problem}")
-
-
-async def _check_mqtt(options: dict[str, Any], cell: str) -> Finding:
-    """A broker acknowledges what its access list denies, so only a message that comes back proves anything."""
-    topic = f"dopusk/{cell}/check"
-    try:
-        async with aiomqtt.Client(**options) as client:
-            await client.subscribe(topic, qos=1)
-            await client.publish(topic, "check", qos=1)
-            async with asyncio.timeout(_ECHO_S):
-                await anext(client.messages)
-    except aiomqtt.MqttError as error:
-        return Finding("mqtt", False, f"{error}; check url, user and password_file, and that the broker runs")
-    except TimeoutError:
-        return Finding("mqtt", False, f"a message on {topic} did not come back; let this user read and write there")
-    return Finding("mqtt", True, "a test message came back")
 
 
 async def _check_device(name: str, config: Config) -> Finding:

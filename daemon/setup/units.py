@@ -9,26 +9,34 @@ from importlib import resources
 from pathlib import Path
 
 from ...protocols.errors import OperationError
+from .needs import python_folders
+from .unit_file import HOMES, TEMPORARY, is_within
 
 _PLACES = {
     "dopusk.service": "etc/systemd/system",
     "dopusk.conf": "etc/sysusers.d",
     "70-dopusk.rules": "etc/udev/rules.d",
 }
-_HOMES = "/home", "/root", "/run/user"
-_TEMPORARY = "/tmp", "/var/tmp"
+USER = "dopusk"
+"""As the templates have it."""
 
 
-def write_units(root: Path, config: Path, data_dir: Path, watched: Sequence[Path] = ()) -> list[Path]:
-    """Writes the files where they belong under `root`, which is / to install them."""
-    paths = Path(sys.executable), config.absolute(), data_dir.absolute(), *watched
+def write_units(
+    root: Path, config: Path, data_dir: Path, watched: Sequence[Path] = (), other_files: Sequence[Path] = ()
+) -> list[Path]:
+    """Writes the files where they belong under `root`, which is / to install them.
+
+    `other_files` are secrets and certificates, which the unit must not hide if they are in a home.
+    """
+    program = Path(sys.executable)
+    needed = program, *python_folders(program), config.absolute(), data_dir.absolute(), *watched, *other_files
     values = {
-        "COMMAND": f"{_quoted(paths[0])} -m dopusk.daemon",
-        "CONFIG": _quoted(paths[1]).replace("$", "$$"),
-        "DATA_DIR": _quoted(paths[2]),
-        "PROTECT_HOME": "read-only" if _any_within(paths, _HOMES) else "yes",
-        "PRIVATE_TMP": "no" if _any_within(watched, _TEMPORARY) else "yes",
-        "GROUPS": " ".join(dict.fromkeys(["dialout", *(group for path in watched for group in _groups_for(path))])),
+        "COMMAND": f"{_quoted(program)} -m dopusk.daemon",
+        "CONFIG": _quoted(config.absolute()).replace("$", "$$"),
+        "DATA_DIR": _quoted(data_dir.absolute()),
+        "PROTECT_HOME": "read-only" if any(is_within(path, HOMES) for path in needed) else "yes",
+        "PRIVATE_TMP": "no" if any(is_within(path, TEMPORARY) for path in watched) else "yes",
+        "GROUPS": " ".join(_quoted(group) for group in groups_for_service(watched)),
     }
     written = []
     for name, folder in _PLACES.items():
@@ -42,8 +50,9 @@ def write_units(root: Path, config: Path, data_dir: Path, watched: Sequence[Path
     return written
 
 
-def _any_within(paths: Sequence[Path], folders: Sequence[str]) -> bool:
-    return any(each.is_relative_to(folder) for path in paths for each in (path, path.resolve()) for folder in folders)
+def groups_for_service(watched: Sequence[Path]) -> list[str]:
+    """The groups that the unit adds to its user's own: that of the serial ports, and those that guard the folders."""
+    return list(dict.fromkeys(["dialout", *(group for folder in watched for group in _groups_for(folder))]))
 
 
 def _groups_for(folder: Path) -> list[str]:
@@ -54,10 +63,10 @@ def _groups_for(folder: Path) -> list[str]:
         with contextlib.suppress(OSError, KeyError):
             found = place.stat()
             if found.st_gid and found.st_mode & needed != needed and found.st_mode >> 3 & needed == needed:
-                groups.append(_quoted(Path(grp.getgrgid(found.st_gid).gr_name)))
+                groups.append(grp.getgrgid(found.st_gid).gr_name)
     return groups
 
 
-def _quoted(path: Path) -> str:
+def _quoted(path: Path | str) -> str:
     text = str(path).replace("%", "%%")
     return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"' if re.search(r"""[\s"'\\]""", text) else text

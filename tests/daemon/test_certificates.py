@@ -2,18 +2,18 @@
 
 import asyncio
 import contextlib
-import gc
 import ssl
 import sys
-import warnings
 
 import aiohttp
 import aiomqtt
 import pytest
 
 from dopusk.daemon.forward.tls import certificate_problem, tls_context
-from tests.support.certificates import write_certificates
+from tests.support.certificates import sockets_left_by_paho, write_certificates
 from tests.support.servers import free_port
+
+pytestmark = pytest.mark.usefixtures(sockets_left_by_paho.__name__)
 
 REFUSED_ONLY_IF_STRICT = {
     "no key usage": "keyUsage = critical, keyCertSign",
@@ -29,15 +29,6 @@ ALWAYS_REFUSED = {
     "unknown authority": "put that authority's certificate in ca_file",
     "for clients": "extendedKeyUsage = serverAuth",
 }
-
-
-@pytest.fixture(autouse=True)
-def sockets_left_by_paho():
-    """paho leaves the socket of a failed handshake to the garbage collector."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "unclosed <ssl.SSLSocket", ResourceWarning)
-        yield
-        gc.collect()
 
 
 @contextlib.asynccontextmanager

@@ -1,13 +1,25 @@
 """Home-made certificates, each with one chosen fault."""
 
+import gc
 import ipaddress
+import warnings
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 PEM = serialization.Encoding.PEM
+
+
+@pytest.fixture
+def sockets_left_by_paho():
+    """paho leaves the socket of a failed handshake to the garbage collector."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "unclosed <ssl.SSLSocket", ResourceWarning)
+        yield
+        gc.collect()
 
 
 def write_certificates(folder, fault=None):
