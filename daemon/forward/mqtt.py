@@ -35,7 +35,7 @@ HEARTBEAT_S = 30
 _TIMEOUT_S = 10
 _GOODBYE_S = 1
 _ALERTS = Wanted({KINDS[Alert]}, batch_samples=8000)  # about a thousand of them
-_ALERTS_IN_FLIGHT = 8  # aiomqtt warns of more than ten unacknowledged messages, and a state or a reply may be one
+_ALERTS_IN_FLIGHT = 100  # one part may raise an alert for each of hundreds of parameters
 _CELL_TOPICS = "reliability", "failures"
 
 
@@ -94,7 +94,10 @@ class MqttForwarder(Forwarder):
                 with self._awaiting_answer():
                     await connections.enter_async_context(parts)
                     # A client that has been connected once may seem to connect again when it has not, so each is new.
-                    client = aiomqtt.Client(identifier=self._identifier, will=will, **self._options)
+                    client = aiomqtt.Client(
+                        identifier=self._identifier, will=will, max_inflight_messages=_ALERTS_IN_FLIGHT, **self._options
+                    )
+                    client.pending_calls_threshold = 2 * _ALERTS_IN_FLIGHT  # it warns of more than this
                     await connections.enter_async_context(client)
                 try:
                     async with running([self._listen(client), self._beat()]):
@@ -222,7 +225,7 @@ class MqttForwarder(Forwarder):
                 await client.publish(message.topic.value, b"", qos=1, retain=True)  # it has left the config
 
     async def _publish_alerts(self, client: aiomqtt.Client, records: Iterable[Record]) -> None:
-        """A few go out before the first is acknowledged. They share one connection, which keeps their order."""
+        """Many go out before the first is acknowledged. They share one connection, which keeps their order."""
         alerts = (each for each in records if isinstance(each, Alert) and each != self._sent_from_memory)
         while some := list(itertools.islice(alerts, _ALERTS_IN_FLIGHT)):
             self.delivery.caught_up = False

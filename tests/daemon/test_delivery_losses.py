@@ -13,7 +13,8 @@ from dopusk.daemon.service import service
 from dopusk.daemon.sessions import sessions_in
 from dopusk.daemon.store.cursor import Cursor
 from dopusk.daemon.store.database import Place
-from dopusk.daemon.store.journal import Wanted
+from dopusk.daemon.store.journal import Journal, Wanted
+from dopusk.protocols.errors import OperationError
 from dopusk.protocols.records import Alert
 from tests.support.delivery import (
     NOWHERE,
@@ -191,6 +192,27 @@ async def test_losses_are_told_of_while_the_server_is_away_and_stay_until_acknow
         assert open_alert(live, "data_dropped") == alert
         await acknowledge(live, alert)
         await eventually(lambda: not open_alert(live, "data_dropped"))
+
+
+async def test_a_session_that_cannot_be_opened_for_now_is_waited_for_and_holds_up_nothing_before_it(
+    folder, monkeypatch
+):
+    read = Journal.read
+
+    def refuse_the_second(journal, after, *more):
+        if after.session == 2:
+            raise OperationError("session 2 cannot be read: unable to open database file")
+        return read(journal, after, *more)
+
+    monkeypatch.setattr(Journal, "read", refuse_the_second)
+    with scripted_server(database := Database()) as server:
+        influx = {"url": server.url, "bucket": "shop", "lost_after_s": 0.2}
+        async with service(posting_config(folder, influx=influx)) as live:
+            await eventually(lambda: live.deliveries["influx"].problem and open_alert(live, "server_failing"))
+            assert "session 2" in live.deliveries["influx"].problem
+            assert database.values("parts.d") == SESSIONS[0]
+            monkeypatch.setattr(Journal, "read", read)
+            await eventually(lambda: not open_alert(live, "server_failing") and database.values("parts.d") == VALUES)
 
 
 async def test_the_session_that_is_being_written_is_deleted(folder):

@@ -12,7 +12,7 @@ from dopusk.protocols.line_protocol import field_keys, point, regroup_fields, se
 from dopusk.protocols.records import Assessment, Measurement
 from tests.support.delivery import Database, caught_up, open_alert, post, posting_config
 from tests.support.monitoring import T0, block, config_of
-from tests.support.servers import fetch, scripted_server
+from tests.support.servers import fetch, free_port, scripted_server
 from tests.support.waiting import eventually
 
 from .test_influx import forward_recorded
@@ -128,7 +128,9 @@ async def test_the_alerts_of_absent_servers_are_cleared_after_a_restart(tmp_path
     async with service(posting_config(tmp_path, influx=away, mqtt=mqtt)) as live:
         await eventually(lambda: open_alert(live, "server_failing") and open_alert(live, "server_failing", "mqtt"))
     with scripted_server(Database()) as server:
-        async with service(posting_config(tmp_path, influx={**away, "url": server.url}, mqtt=mqtt)) as live:
+        broker.port = free_port()  # the scripted server may have taken the one that was free before
+        influx = {"url": server.url, "bucket": "shop"}
+        async with service(posting_config(tmp_path, influx=influx, mqtt={**mqtt, "url": broker.url})) as live:
             await eventually(lambda: not open_alert(live, "server_failing"))
             assert open_alert(live, "server_failing", "mqtt")
             broker.start()
