@@ -9,7 +9,15 @@ from ..protocols.records import Command, EarlierOutages, EarlierParts, Report
 from .live import Live
 from .monitor.machine import plain
 from .receipts import Receipts
-from .requests import HistoryRequest, OperatorRequest, OutagesRequest, ReportRequest, Request, parse_request
+from .requests import (
+    BacklogRequest,
+    HistoryRequest,
+    OperatorRequest,
+    OutagesRequest,
+    ReportRequest,
+    Request,
+    parse_request,
+)
 from .stand.requests import StandRequest
 from .stand.stand import Stand
 
@@ -35,6 +43,9 @@ class Commands:
                 if not self._stand:
                     raise InputError("this daemon has no stand; restart it if its config has changed")
                 return await self._stand.obey(request, remote)
+            case BacklogRequest():
+                await self._live.next_turn()  # so that what has just been recorded is counted
+                return {"action": request.action, **self._live.models()}
             case ReportRequest():
                 await self._receipts.record(self._report(request))
             case OutagesRequest(worked_h=worked_h, outages=outages):

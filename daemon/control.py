@@ -18,6 +18,7 @@ Answer = Callable[[bytes, bool], Awaitable[dict[str, Any]]]
 
 _NAME = "control.sock"
 _TIMEOUT_S = 10
+_LOOK_EVERY_S = 1
 _MAX_REQUEST_BYTES = 32 << 20
 
 log = logging.getLogger(__name__)
@@ -47,10 +48,14 @@ async def serve_control(data_dir: Path, answer: Answer) -> None:
             writer.write(json.dumps(await answer(request, False)).encode() + b"\n")
 
     try:
-        with _address(data_dir) as address:
-            async with await asyncio.start_unix_server(converse, address, limit=_MAX_REQUEST_BYTES):
-                os.chmod(address, 0o660)  # noqa: PTH101
-                await asyncio.Event().wait()
+        while True:
+            (data_dir / _NAME).unlink(missing_ok=True)
+            with _address(data_dir) as address:
+                async with await asyncio.start_unix_server(converse, address, limit=_MAX_REQUEST_BYTES):
+                    os.chmod(address, 0o660)  # noqa: PTH101
+                    while (data_dir / _NAME).is_socket():  # noqa: ASYNC110 - nothing tells of a deletion
+                        await asyncio.sleep(_LOOK_EVERY_S)
+            log.warning("%s has been deleted, and is made again", data_dir / _NAME)
     except OSError as error:
         log.error("%s cannot be made, so commands will not arrive: %s", data_dir / _NAME, error.strerror)
     finally:

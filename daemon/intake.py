@@ -2,15 +2,16 @@
 
 import copy
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..drivers.clock import HostClock
 from ..protocols.errors import InputError, OperationError, suggest
 from ..protocols.ledger import Ledger, digest_of
-from ..protocols.part_messages import parse_parts
+from ..protocols.part_messages import SentPart, parse_parts
 from ..protocols.records import Input, Part, Taken, Unreadable
 from ..protocols.text import quoted
+from .inbox import CELLS_A_COMMIT
 from .live import Live
 from .receipts import Receipts
 
@@ -45,20 +46,20 @@ class Intake:
             text = payload[:_KEPT_BYTES].decode(errors="backslashreplace")
             await self._record([Unreadable(now_ns(), device, number, text, f"is refused: {error}")], patient)
             raise
-        known, ids, parts = set(ledger.ids), [], []
-        for each in sent:
-            if each.id:
-                if (digest := digest_of(each.id)) in known:
-                    continue
-                known.add(digest)
-                ids.append(digest)
-            parts.append(Part(now_ns(), device, number, each.fields, each.measured_ns))
-        # A resend waits for a record too, since its first sending may still be on the way to the disk.
-        ledger.take(taken := Taken(now_ns(), device, ids=tuple(ids)))
-        await self._record([*parts, taken], patient)
+        fresh = _not_yet_taken(sent, ledger)
+        # Each batch is a commit. A resend has an empty one, since its first sending may be on the way to the disk.
+        size = max(CELLS_A_COMMIT // len(self.devices[device].columns), 1)
+        records: list[Input] = []
+        for start in range(0, max(len(fresh), 1), size):
+            batch = fresh[start : start + size]
+            records += [Part(now_ns(), device, number, each.fields, each.measured_ns) for each in batch]
+            taken = Taken(now_ns(), device, ids=tuple(digest_of(each.id) for each in batch if each.id))
+            ledger.take(taken)
+            records.append(taken)
+        await self._record(records, patient)
         return {
-            "taken": len(parts),
-            "repeated": len(sent) - len(parts),
+            "taken": len(fresh),
+            "repeated": len(sent) - len(fresh),
             "id": sent[-1].id if sent else None,
             "ignored": sorted({key for each in sent for key in each.ignored})[:_MOST_IGNORED],
         }
@@ -71,3 +72,16 @@ class Intake:
             raise OperationError("the journal has not confirmed it; send it again with the same ids") from None
         finally:
             self._waiting -= 1
+
+
+def _not_yet_taken(sent: Sequence[SentPart], ledger: Ledger) -> list[SentPart]:
+    known = set(ledger.ids)
+    fresh = []
+    for each in sent:
+        if each.id:
+            digest = digest_of(each.id)
+            if digest in known:
+                continue
+            known.add(digest)
+        fresh.append(each)
+    return fresh

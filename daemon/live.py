@@ -1,5 +1,6 @@
 """The cell as it is now, kept on the event loop for those who show it."""
 
+import asyncio
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,6 +18,7 @@ from ..protocols.records import (
     Condition,
     DeviceStatus,
     Gap,
+    ModelProgress,
     ModelVersion,
     Record,
     Samples,
@@ -26,6 +28,7 @@ from ..protocols.records import (
 )
 from .config import Config
 from .control import Answer
+from .model_lag import ModelLag
 from .monitor.alerts import alert_of
 from .monitor.trials import with_latest
 from .monitor.watch import WatchState
@@ -91,12 +94,15 @@ class Live:
         self.journal_fault: Alert | None = None
         self.dropped_records = self.skipped = 0
         self.disk, self.turned_s = Disk(), time.monotonic()
-        self._outdated: set[str] = set()
+        self.backlog = ModelLag()
+        self._turned = asyncio.Event()
+        self._outdated: dict[str, int] = {}
         self._devices: dict[str, DeviceStatus | None] = dict.fromkeys(config.devices)
         self._channels = {name: _Channel() for name in config.channels}
         self.take(list(standing))
 
     def take(self, records: Sequence[Record]) -> None:
+        was_behind = bool(self.backlog.jobs)
         for record in records:
             match record:
                 case Samples() if channel := self._channels.get(record.channel):
@@ -105,9 +111,13 @@ class Live:
                     channel.gaps, channel.lost_samples = channel.gaps + 1, channel.lost_samples + (record.count or 0)
                 case Assessment():
                     self.assessments[record.parameter] = record
-                    self._outdated.discard(record.parameter)
+                    if not (was_behind and record.time_ns < self._outdated.get(record.parameter, 0)):
+                        self._outdated.pop(record.parameter, None)
                 case Command(action="tool_change" | "adjust"):
-                    self._outdated.add(record.about)
+                    self._outdated[record.about] = record.time_ns
+                case ModelProgress():
+                    self._take_progress(record)
+                    was_behind = was_behind or bool(record.waiting)
                 case ModelVersion():
                     self._models[record.parameter] = record
                 case CellAssessment():
@@ -126,6 +136,15 @@ class Live:
                     self.skipped += 1
         for listener in self.listeners:
             listener(records)
+
+    def note_turn(self) -> None:
+        """The pipeline has committed what had arrived, with its results."""
+        self.turned_s = time.monotonic()
+        self._turned.set()
+
+    async def next_turn(self) -> None:
+        self._turned.clear()
+        await self._turned.wait()
 
     def take_journal_condition(self, condition: Condition) -> None:
         self.journal_fault = alert_of(self.config.cell.name, condition) if condition.active else None
@@ -171,7 +190,7 @@ class Live:
         at = self.assessments.get(joint.get("limiting", ""))
         at = at if at and at.probability is not None and at.parameter not in self._outdated else None
         measured_ns = max((each.time_ns for each in self.assessments.values()), default=None)
-        is_known = at or not self.config.parameters
+        is_known = (at and not self.backlog.is_stale) or not self.config.parameters
         is_alarmed = any(alert.kind in ALARM_KINDS for alert in alerts)
         return {
             "cell": self.config.cell.name,
@@ -181,6 +200,7 @@ class Live:
             **{figure: at and getattr(at, figure) for figure in _LEFT},
             "usage_unit": at and self.config.parameters[at.parameter].usage_unit,
             "measured": None if measured_ns is None else iso_time(measured_ns),
+            "behind_s": self.backlog.seconds,
             "alerts": [self.view(alert) for alert in alerts],
         }
 
@@ -206,8 +226,18 @@ class Live:
                 "skipped": self.skipped,
                 **vars(self.disk),
             },
+            "models": self.models(),
             "forwarders": {name: dict(vars(delivery)) for name, delivery in self.deliveries.items()},
         }
+
+    def models(self) -> dict[str, int]:
+        return {"backlog_jobs": self.backlog.jobs, "backlog_s": self.backlog.seconds}
+
+    def _take_progress(self, progress: ModelProgress) -> None:
+        earlier = self.backlog
+        self.backlog = ModelLag.at(progress)
+        if not self.replay:
+            self.backlog.log_change_from(earlier)
 
     def _open_alerts(self) -> list[Alert]:
         """The most urgent first."""

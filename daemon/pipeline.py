@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import math
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar, TypeVarTuple
@@ -11,7 +12,7 @@ from typing import TypeVar, TypeVarTuple
 from ..drivers.clock import HostClock
 from ..protocols.errors import OperationError
 from ..protocols.languages import Words, words_of
-from ..protocols.records import Condition, Record
+from ..protocols.records import Condition, Input, Record
 from .inbox import Inbox
 from .live import Live
 from .recorder import Recorder
@@ -20,6 +21,12 @@ from .store.database import StorageError
 COMMIT_INTERVAL_S = 0.15
 _TIDY_EVERY_S = 0.4
 _RETRY_S = 1.0
+_MODELLING_S = 0.1
+"""The models' time between two commits, while they have a backlog."""
+_MODELLING_IN_A_BURST_S = 0.005
+"""The same, while more parts wait to be recorded."""
+_LAST_MODELLING_S = 3
+"""At a stop, so that a short backlog is finished. The rest is saved, and goes on after the next start."""
 _FAILED_BEFORE = Words("it failed before a restart", "сбой произошёл до перезапуска")
 
 _T = TypeVar("_T")
@@ -37,21 +44,25 @@ class Pipeline:
         self._recorder, self._inbox, self._clock, self._live, self._progress = recorder, inbox, clock, live, progress
         self._thread = ThreadPoolExecutor(1, "journal")
         self._finishing = False
+        self._modelling_ends_s = math.inf
 
     async def run(self) -> None:
         """Returns once `finish` was called and everything is recorded."""
         in_step = False
         try:
             await self._commit(self._recorder.unrecorded)
-            for marker in self._recorder.data_dir.glob("failing-[0-9]*"):
-                self._inbox.put(_journal_condition(int(marker.name.removeprefix("failing-")), _FAILED_BEFORE))
-                self._inbox.put(_journal_condition(self._clock.now_ns(), None))
+            await self._commit(await self._in_thread(self._renew_allowance, self._clock.now_ns()))
+            for marker in self._recorder.data_dir.glob("failing-*"):
+                if (began_ns := marker.name.removeprefix("failing-")).isdecimal():
+                    self._inbox.put(_journal_condition(int(began_ns), _FAILED_BEFORE))
+                    self._inbox.put(_journal_condition(self._clock.now_ns(), None))
             now_s = asyncio.get_running_loop().time
             turned_s, tidied_s = now_s(), -math.inf
-            while not self._finishing or len(self._inbox):
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout_at(turned_s + (0 if self._finishing else COMMIT_INTERVAL_S)):
-                        await self._inbox.urgent.wait()
+            while not self._finishing or len(self._inbox) or self._has_modelling():
+                if not (self._finishing or self._has_modelling()):
+                    with contextlib.suppress(TimeoutError):
+                        async with asyncio.timeout_at(turned_s + COMMIT_INTERVAL_S):
+                            await self._inbox.urgent.wait()
                 turned_s = now_s()
                 await self._turn()
                 if turned_s - tidied_s >= _TIDY_EVERY_S:
@@ -64,18 +75,38 @@ class Pipeline:
 
     def finish(self) -> None:
         self._finishing = True
+        self._modelling_ends_s = time.monotonic() + _LAST_MODELLING_S
         self._inbox.urgent.set()
 
     async def _turn(self) -> None:
+        """One commit of inputs and one of their results. Then the models get a short time for their backlog."""
         if arrived := self._inbox.take():
             inputs = self._recorder.prepare(arrived)
             await self._commit(inputs)
-            await self._commit(await self._in_thread(self._recorder.judge, inputs))
+            await self._commit(await self._in_thread(self._judge, inputs, self._clock.now_ns()))
             for condition in inputs:
                 if isinstance(condition, Condition) and condition.kind == "journal_failing" and condition.active:
                     self._mark(condition, present=False)
+        if self._recorder.monitor.jobs_waiting:
+            await self._commit(await self._in_thread(self._run_models, self._clock.now_ns()))
         self._live.dropped_records = self._inbox.dropped
         self._progress()
+
+    def _has_modelling(self) -> bool:
+        return bool(self._recorder.monitor.jobs_waiting) and time.monotonic() < self._modelling_ends_s
+
+    def _judge(self, inputs: Sequence[Input], now_ns: int) -> list[Record]:
+        results = self._recorder.judge(inputs)
+        if self._recorder.monitor.jobs_waiting:  # their turn comes next
+            return [*results]
+        return [*results, *self._renew_allowance(now_ns)]
+
+    def _renew_allowance(self, now_ns: int) -> list[Record]:
+        return self._recorder.run_models(now_ns, is_time_up=lambda: True)
+
+    def _run_models(self, now_ns: int) -> list[Record]:
+        ends_s = time.monotonic() + (_MODELLING_IN_A_BURST_S if self._inbox.holds_burst else _MODELLING_S)
+        return self._recorder.run_models(now_ns, is_time_up=lambda: time.monotonic() >= ends_s)
 
     async def _tidy(self) -> None:
         for condition in await self._in_thread(self._recorder.tidy, self._clock.now_ns()):

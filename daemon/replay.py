@@ -15,6 +15,7 @@ from ..protocols.records import (
     ClockStep,
     Downtime,
     Input,
+    ModelProgress,
     Part,
     Record,
     Result,
@@ -64,15 +65,28 @@ class SessionReplay:
             with SessionReader(path) as reader:
                 carried = self.monitor.save() if self.monitor and self._changed else None
                 self.monitor = Monitor(self._config_for(reader), carried or self._starting_state(reader))
-                yield from self._replay(self.monitor, reader)
+                is_paced = not self._changed or _has_same_jobs(
+                    self._config_for(reader), reader.config_or(self._changed)
+                )
+                yield from self._replay(self.monitor, reader, is_paced)
 
-    def _replay(self, monitor: Monitor, reader: SessionReader) -> Iterator[Step]:
-        """After a failed write, the results of a session's last inputs open the next one. Neither lot is compared."""
+    def _replay(self, monitor: Monitor, reader: SessionReader, is_paced: bool) -> Iterator[Step]:
+        """After a failed write, the results of a session's last inputs open the next one. Neither lot is compared.
+
+        Unless it `is_paced` as the daemon was, the models do everything at once.
+        """
         unmatched: list[Result] | None = None
         for _, record in reader.records():
+            if not is_paced and monitor.allowance is not None:
+                catching_up = ModelProgress(record.time_ns, done=0, allowance=None)
+                yield catching_up, monitor.feed(catching_up)
+            if isinstance(record, ModelProgress) and not is_paced:
+                continue
             if not isinstance(record, Result):
-                unmatched = [] if unmatched is None else unmatched
-                unmatched += (results := monitor.feed(record))
+                results = monitor.feed(record)
+                if unmatched is not None or results or not isinstance(record, ModelProgress):
+                    unmatched = [] if unmatched is None else unmatched
+                    unmatched += results
                 yield record, results
             elif unmatched is not None:
                 _digest(self._recorded, [record])
@@ -94,6 +108,11 @@ class SessionReplay:
         except UnreadableSessionError as error:
             log.warning("%s; the monitor starts from nothing", error)
             return None
+
+
+def _has_same_jobs(config: Config, recorded: Config) -> bool:
+    """Whether the models have the same work under both, so that the daemon's recorded steps through it still fit."""
+    return config.parameters == recorded.parameters and config.cuts == recorded.cuts
 
 
 def _digest(digest: hashlib.blake2b, results: Sequence[Result]) -> None:

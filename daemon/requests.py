@@ -72,7 +72,11 @@ class HistoryRequest(_Signed):
         return self
 
 
-Request = HistoryRequest | OperatorRequest | ReportRequest | OutagesRequest | StandRequest
+class BacklogRequest(_Signed):
+    action: Literal["backlog"]
+
+
+Request = BacklogRequest | HistoryRequest | OperatorRequest | ReportRequest | OutagesRequest | StandRequest
 
 _BY_ACTION = {action: kind for kind in get_args(Request) for action in get_args(kind.model_fields["action"].annotation)}
 

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import time
 from collections.abc import AsyncIterator, Sequence
 
 from ..drivers.catalog import DRIVERS
@@ -18,7 +17,7 @@ from .inbox import Inbox
 from .intake import Intake
 from .interpreter import avoid_pauses, share_one_heap
 from .live import Listener, Live
-from .notify import Watchdog, notify
+from .notify import Supervisor, notify
 from .outlets import Outlets
 from .pipeline import Pipeline
 from .receipts import Receipts
@@ -46,8 +45,9 @@ async def service(
             stand.take(record)
 
     clock = HostClock(inbox.put)
-    recorder = await asyncio.to_thread(Recorder, config, clock.now_ns())
-    live = Live(config, recorder.monitor.standing)
+    supervisor = Supervisor()
+    recorder = await asyncio.to_thread(Recorder, config, clock.now_ns(), supervisor.note_recovery, in_background=True)
+    live = Live(config, [*recorder.monitor.standing, recorder.monitor.progress(clock.now_ns())])
     live.watches = lambda: recorder.monitor.watches
     receipts = Receipts(live, inbox.put)
     defer = None if config.controllers else inbox.defer  # the stand's interlocks need each sample at once
@@ -68,18 +68,18 @@ async def service(
         logging.INFO if with_outlets else logging.DEBUG, "%s: recording in %s", config.cell.name, recorder.journal.path
     )
     live.listeners += [*listeners, *(driver.notice for driver in drivers)]
-    watchdog = Watchdog()
 
     def note_progress() -> None:
-        live.turned_s = time.monotonic()
-        watchdog.feed()
+        live.note_turn()
+        supervisor.feed_watchdog()
+        supervisor.show_status(live.backlog.describe())
 
     avoid_pauses()
     pipeline = Pipeline(recorder, inbox, clock, live, note_progress)
     async with running([pipeline.run()]) as (recording,), running(map(keep_connected, drivers)) as acquiring:
         await _first_word_of_devices(live, set(devices))
         async with running([*outlets.jobs(), serve_control(config.cell.data_dir, answer)]):
-            notify("READY=1")
+            supervisor.say_ready()
             try:
                 yield live
             finally:

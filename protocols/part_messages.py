@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -45,23 +45,25 @@ def parse_parts(payload: bytes, columns: Sequence[str]) -> list[SentPart]:
     objects = sent if isinstance(sent, list) else [sent]
     if len(objects) > MAX_MESSAGE_PARTS:
         raise TooLargeError(TOO_LARGE)
+    # A key may be a column as it is written, or else in any letter case.
+    names = {name.casefold(): name for name in ("id", "time", *columns)}
+    spellings = names | {column: column for column in columns}
     parts = []
     for number, pairs in enumerate(objects, 1):
         try:
-            parts.append(_part(pairs, columns))
+            parts.append(_part(pairs, columns, names, spellings))
         except InputError as error:
             raise InputError(f"part {number}: {error}") from None
     return parts
 
 
-def _part(pairs: Any, columns: Sequence[str]) -> SentPart:
+def _part(pairs: Any, columns: Sequence[str], names: Mapping[str, str], spellings: Mapping[str, str]) -> SentPart:
     if not isinstance(pairs, tuple):
         raise InputError(f'should be an object, as {{"{columns[-1]}": 20.01}}')
-    names = {name.casefold(): name for name in ("id", "time", *columns)}
     values: dict[str, str] = {}
     ignored = []
     for key, value in pairs:
-        if (name := key if key in columns else names.get(key.strip().casefold())) is None:
+        if (name := spellings.get(key) or names.get(key.strip().casefold())) is None:
             ignored.append(quoted(key)[1:-1])
         elif name in values:
             raise InputError(f"has {quoted(key)} twice")

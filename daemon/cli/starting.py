@@ -78,7 +78,7 @@ def import_history(
 
     loaded = load_config(config)
     request = import_request(load_parts(file, loaded.for_table(run, usage), form), loaded, run, usage)
-    reply, rows = tell(loaded, request), len(request["rows"])
+    reply, rows = tell(loaded, request, until_learnt=True), len(request["rows"])
     print_json({**reply, "rows": rows}) if as_json else print(f"The last {rows} rows of {file} are in the history.")
 
 

@@ -38,13 +38,27 @@ def alert_of(cell: str, condition: Condition) -> Alert:
 
 
 class AlertBook:
-    def __init__(self, cell: str, open_alerts: dict[str, OpenAlert]) -> None:
-        self._cell, self._open = cell, open_alerts
+    def __init__(
+        self, cell: str, open_alerts: dict[str, OpenAlert], handles: Callable[[str], bool] = lambda kind: True
+    ) -> None:
+        self._cell = cell
+        self._open = open_alerts
+        self._handles = handles
+
+    def restricted_to(self, handles: Callable[[str], bool]) -> "AlertBook":
+        """The same open alerts, of which only the kinds that it `handles` can be judged or cleared."""
+        return AlertBook(self._cell, self._open, handles)
 
     def is_open(self, kind: str, about: str) -> bool:
         return f"{kind}/{about}" in self._open
 
+    def find(self, kind: str, about: str) -> Alert | None:
+        entry = self._open.get(f"{kind}/{about}")
+        return entry.alert if entry else None
+
     def judge(self, verdict: Verdict, at: Assessment) -> Iterator[Alert]:
+        if not self._handles(verdict.kind):
+            return
         key = f"{verdict.kind}/{at.parameter}"
         if entry := self._open.get(key):
             entry.good_in_a_row = entry.good_in_a_row + 1 if verdict.good else 0
@@ -72,7 +86,7 @@ class AlertBook:
     def clear(
         self, which: Callable[[Alert], bool], time_ns: int, words: Words, at: Assessment | None = None
     ) -> list[Alert]:
-        keys = [key for key, entry in self._open.items() if which(entry.alert)]
+        keys = [key for key, entry in self._open.items() if which(entry.alert) and self._handles(entry.alert.kind)]
         return [self._clear(key, time_ns, words, at) for key in keys]
 
     def _clear(self, key: str, time_ns: int, words: Words, at: Assessment | None = None) -> Alert:

@@ -12,7 +12,6 @@ from ...protocols.records import (
     Downtime,
     EarlierOutages,
     Input,
-    Measurement,
     Observed,
     OutageKind,
     Part,
@@ -43,6 +42,7 @@ class FailureState:
     latest: CellFigures | None = None
     figured_at_h: float = 0
     counted_ns: int = 0
+    figures_are_due: bool = False
 
 
 class Failures:
@@ -55,8 +55,9 @@ class Failures:
         self._settings, self._state, self._agent_decides = settings, state, False
 
     def feed(
-        self, record: Input, results: Sequence[Result], work: Sequence[tuple[int, int]] | None = None
-    ) -> Iterator[Result]:
+        self, record: Input, results: Sequence[Result], work: Sequence[tuple[int, int]] | None, has_measured: bool
+    ) -> Iterator[Downtime]:
+        """`work` is when an agent's machine worked. `has_measured` says that the record gave a parameter a value."""
         state, time_ns = self._state, record.time_ns
         before = len(state.outages), state.outages[-1:]
         self._agent_decides = work is not None and not self._settings.around_the_clock
@@ -69,16 +70,24 @@ class Failures:
             yield from self._take_report(record)
         elif isinstance(record, EarlierOutages) and record.digest not in state.imports:
             self._take_earlier(record)
-        elif isinstance(record, Part) or any(isinstance(result, Measurement) for result in results):
+        elif isinstance(record, Part) or has_measured:
             self._advance(time_ns)
         for alert in results:
             if isinstance(alert, Alert) and alert.kind in self._settings.alerts:
                 yield from self._take_alert(alert)
         if before != (len(state.outages), state.outages[-1:]) or abs(state.worked_h - state.figured_at_h) >= 1:
             self._forget_oldest()
+            state.figures_are_due = True
+
+    def figures(self, time_ns: int) -> Iterator[CellFigures]:
+        """New figures, if the log has changed since the last. Over a long log they take as long as a forecast."""
+        state = self._state
+        if state.figures_are_due:
+            state.figures_are_due = False
+            state.figured_at_h = state.worked_h
             figures = dependability(state.outages, state.worked_h, least_mtbf_h=self._settings.least_mtbf_h)
             down = state.outages[-1].cause if state.reasons else None
-            state.latest, state.figured_at_h = CellFigures(time_ns, down, asdict(figures)), state.worked_h
+            state.latest = CellFigures(time_ns, down, asdict(figures))
             yield state.latest
 
     def _advance(self, time_ns: int, down_h: float = 0) -> None:

@@ -19,10 +19,11 @@ from ...protocols.records import (
 from ...protocols.text import parse_number, quoted
 from ..config import Config
 from ..parameters import Source
+from .backlog import Backlog
+from .jobs import ClearAlerts, TakeJoined
 from .ledger import Ledger, Made
 from .machine import Machine, plain
 from .readings import Reading
-from .watch import Watch
 
 _MOST_WAITING = 1000
 _MOST_COMMANDS = 100
@@ -49,17 +50,15 @@ class JoinState:
 class Joins:
     """A measurement waits until its machine has been heard up to its arrival, or is lost."""
 
-    def __init__(
-        self, config: Config, sources: Mapping[str, Source], state: JoinState, watches: Mapping[str, Watch]
-    ) -> None:
-        self._settings, self._agents, self._state, self._watches = config.parameters, config.agents, state, watches
+    def __init__(self, config: Config, sources: Mapping[str, Source], state: JoinState, backlog: Backlog) -> None:
+        self._settings, self._agents, self._state, self._backlog = config.parameters, config.agents, state, backlog
         self.machine_of = {name: machine for name in sources if (machine := config.machine_of(name))}
         state.machines = {name: state.machines.get(name) or Machine() for name in self._agents}
         saved, state.ledgers = state.ledgers, {}
         for name, machine in self.machine_of.items():
             source = f"{machine}/{self._settings[name].tool or ''}"
             is_kept = name in saved and saved[name].source == source
-            state.ledgers[name] = saved[name] if is_kept else Ledger(source, edge=watches[name].edge + 1)
+            state.ledgers[name] = saved[name] if is_kept else Ledger(source, edge=backlog.foremost(name).edge + 1)
         state.waiting = [each for each in state.waiting if each.reading.parameter in state.ledgers]
         self._sampled: set[str] = set()
         for name, source in sources.items():
@@ -90,7 +89,7 @@ class Joins:
             ledger.changes_ns = [*ledger.changes_ns[1 - _MOST_COMMANDS :], command.time_ns]
         else:
             ledger.adjustments = [*ledger.adjustments[1 - _MOST_COMMANDS :], (command.time_ns, command.amount)]
-        yield from self._watches[command.about].clear_alerts(command.action, command.time_ns)
+        yield from self._backlog.submit(ClearAlerts(command.time_ns, command.about, command.action))
 
     def feed(self, record: Input) -> Iterator[Result]:
         state = self._state
@@ -121,7 +120,7 @@ class Joins:
                 return
         for name, (edge, was_reported) in edges.items():
             if state.ledgers[name].edge > edge and not was_reported:
-                yield from self._watches[name].clear_alerts("tool_change", record.time_ns)
+                yield from self._backlog.submit(ClearAlerts(record.time_ns, name, "tool_change"))
         yield from self._settle(record.time_ns)
 
     def _made_by(self, device: str) -> list[str]:
@@ -189,25 +188,26 @@ class Joins:
     def _measure(self, waiting: Waiting, found: Made | str) -> Iterator[Result]:
         time_ns, name, value, flag, per_part = waiting.reading
         assert value is not None
-        settings, ledger, watch = self._settings[name], self._state.ledgers[name], self._watches[name]
+        settings, ledger = self._settings[name], self._state.ledgers[name]
         if isinstance(found, str) or found.doubt:
             if per_part:
                 why = found if isinstance(found, str) else found.doubt
                 yield Skipped(time_ns, f"{name} = {value:.8g} is kept out of the models: {why}")
-            yield from watch.take_aside(Measurement(time_ns, name, None, 0.0, value, per_part, flag or "unjoined"))
+            unjoined = Measurement(time_ns, name, None, 0.0, value, per_part, flag or "unjoined")
+            yield from self._backlog.submit(TakeJoined(time_ns, name, unjoined, factors={}))
             return
         known = waiting.factors | found.conditions
         factors = {factor: known[factor] for factor in settings.factors if factor in known}
-        if not watch.goes_on_to(found.edge, found.run, found.usage):
+        if self._backlog.foremost(name).is_past(found.edge, found.usage):
             flag = flag or "late"
         elif not settings.takes(factors):
             flag = flag or "factors"
         measurement = Measurement(time_ns, name, found.run, found.usage, value, per_part, flag)
-        if flag:
-            yield from watch.take_aside(measurement)
-            return
-        while ledger.adjustments and ledger.adjustments[0][0] <= found.cut_ns:
-            watch.adjust(ledger.adjustments.pop(0)[1])
+        corrections = []
+        while not flag and ledger.adjustments and ledger.adjustments[0][0] <= found.cut_ns:
+            corrections.append(ledger.adjustments.pop(0)[1])
         machine = self._state.machines.get(self.machine_of[name])
         outdated = ledger.is_outdated(found, machine and machine.asset_of(settings.tool))
-        yield from watch.take(measurement, factors, found.time_ns, outdated)
+        yield from self._backlog.submit(
+            TakeJoined(time_ns, name, measurement, factors, found.edge, found.time_ns, outdated, tuple(corrections))
+        )

@@ -115,14 +115,13 @@ def sensor_is_well(at: Assessment) -> Words:
     )
 
 
-def tool_changed(parameter: str) -> Words:
-    return Words(
-        f"The tool was changed, so {parameter} begins a new run.",
-        f"Инструмент заменён, по параметру {parameter} начата новая серия.",
-    )
-
-
-def adjusted(parameter: str) -> Words:
+def after_command(action: str, parameter: str) -> Words:
+    """Why a tool change or a correction has cleared a parameter's alerts."""
+    if action == "tool_change":
+        return Words(
+            f"The tool was changed, so {parameter} begins a new run.",
+            f"Инструмент заменён, по параметру {parameter} начата новая серия.",
+        )
     return Words(f"{parameter} was adjusted.", f"По параметру {parameter} выполнена подналадка.")
 
 

@@ -1,25 +1,26 @@
 """Routes each record to the parts of the monitor that read it, and keeps their state."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter, with_config
 
 from ...protocols.ledger import Ledger
 from ...protocols.records import (
     Alert,
-    Assessment,
     ClockStep,
     Command,
     Condition,
     EarlierParts,
     Gap,
     Input,
+    ModelProgress,
     Observed,
     Part,
     Position,
+    Report,
     Result,
     Samples,
     Skipped,
@@ -36,10 +37,12 @@ from ...protocols.text import quoted
 from ..config import Config
 from . import messages
 from .alerts import AlertBook, OpenAlert
-from .cell import CellState, assess_cell
-from .earlier import learn_earlier
+from .backlog import Backlog, BacklogState
+from .cell import CellState, assess_cell, learn_correlations
+from .earlier import Importer, ImportState, import_jobs
 from .failures import Failures, FailureState
-from .parameters import Parameters, ParameterState
+from .jobs import AssessCell, BeginImport, CellJob, Correlate, EndImport, ForgetPace, ImportRow
+from .parameters import Parameters, ParameterState, make_watches
 from .readings import Reading
 from .signals import Due, Signals, SignalState
 from .stand import StandMemory
@@ -48,6 +51,7 @@ from .trials import Trials, TrialState
 from .watch import WatchState
 
 
+@with_config(ConfigDict(ser_json_inf_nan="constants"))
 @dataclass
 class State:
     """Everything that the monitor remembers."""
@@ -62,9 +66,14 @@ class State:
     stand_is_moving: bool = False
     stand: StandMemory = field(default_factory=StandMemory)
     alerts: dict[str, OpenAlert] = field(default_factory=dict)
+    backlog: BacklogState = field(default_factory=BacklogState)
+    imported: ImportState = field(default_factory=ImportState)
 
 
 _STATE = TypeAdapter(State)
+
+_PARAMETERS_FOR_A_FORECAST = 10
+"""A job that looks at every parameter takes about as long as one forecast for each so many of them."""
 
 
 class Monitor:
@@ -75,7 +84,12 @@ class Monitor:
         self._state = state = _STATE.validate_python(saved or {})
         self.alerts = AlertBook(config.cell.name, state.alerts)
         self._signals = Signals(config, sources, state.signals)
-        self._parameters = Parameters(config, sources, state.parameters, self.alerts, timed)
+        models_alerts = self.alerts.restricted_to(state.backlog.is_left_to_models)
+        watches, kept = make_watches(config, sources, state.parameters, models_alerts, timed)
+        state.backlog.discard_all_but(kept)
+        self._backlog = Backlog(state.backlog, watches, self.alerts, self._run_cell_job, state.cell.note)
+        self._parameters = Parameters(config, sources, state.parameters, self._backlog)
+        self._importer = Importer(config, state.imported, watches)
         self._trials = Trials(config, state.trials)
         self._failures = Failures(config.failures, state.failures) if timed else None
         self._is_joint = sum(each.is_judged for each in config.parameters.values()) > 1
@@ -122,19 +136,93 @@ class Monitor:
     def save(self) -> dict[str, Any]:
         return _STATE.dump_python(self._state, mode="json")
 
+    def save_as_json(self) -> bytes:
+        """The same as `save`, ten times as quickly."""
+        return _STATE.dump_json(self._state)
+
+    @property
+    def jobs_waiting(self) -> int:
+        return len(self._backlog)
+
+    @property
+    def allowance(self) -> int | None:
+        """How many more jobs the models may do at once, or None if they do all of them so."""
+        return self._state.backlog.allowance
+
+    @allowance.setter
+    def allowance(self, jobs: int | None) -> None:
+        self._state.backlog.allowance = jobs
+
+    def progress(self, time_ns: int) -> ModelProgress:
+        return self._backlog.progress(time_ns, self.allowance)
+
     def feed(self, record: Input) -> list[Result]:
         results: list[Result] = []
         try:
-            work = self._parameters.joins.work(record)
-            results.extend(self._results(record))
-            results.extend(self._parameters.joins.feed(record))
-            results.extend(self._trials.feed(record))
-            if self._is_joint and (fresh := [each for each in results if isinstance(each, Assessment)]):
-                results += filter(None, [assess_cell(self._state.cell, fresh, self._state.parameters.watches)])
-            results += list(self._failures.feed(record, results, work)) if self._failures else []
+            if isinstance(record, ModelProgress):
+                self._follow(record, results)
+            else:
+                self._take(record, results)
         except Exception as error:  # the record would be met again at every start, and nothing more be recorded
             results.append(Skipped(record.time_ns, f"the monitor failed on a {type(record).__name__}: {error!r}"))
         return results
+
+    def work(self, time_ns: int, allowance: int, is_time_up: Callable[[], bool]) -> list[ModelProgress | Result]:
+        """Works on the backlog until the time is up.
+
+        It gives a `ModelProgress` and the results. Feeding that record to a monitor in the same state gives them too.
+        """
+        results: list[Result] = []
+        while self._backlog and not is_time_up():
+            results += self._backlog.step()
+        progress = self._backlog.progress(time_ns, allowance)
+        self._end_steps(progress, results)
+        return [progress, *results]
+
+    def _follow(self, progress: ModelProgress, results: list[Result]) -> None:
+        while self._backlog.is_short_of(progress):
+            results += self._backlog.step()
+        self._end_steps(progress, results)
+
+    def _end_steps(self, progress: ModelProgress, results: list[Result]) -> None:
+        results += self._backlog.take(progress)
+        if self._failures:
+            work = self._parameters.joins.work(progress)
+            results += list(self._failures.feed(progress, results, work, has_measured=False))
+            results += self._failures.figures(progress.time_ns)
+
+    def _take(self, record: Input, results: list[Result]) -> None:
+        """Adds to `results`, so that a failure keeps those that came before it."""
+        work = self._parameters.joins.work(record)
+        measurements_before = self._backlog.measurements
+        results.extend(self._results(record))
+        results.extend(self._parameters.joins.feed(record))
+        results.extend(self._trials.feed(record))
+        has_measured = self._backlog.measurements > measurements_before
+        if self._is_joint and (has_measured or isinstance(record, EarlierParts)):
+            cost = 1 + len(self._config.parameters) // _PARAMETERS_FOR_A_FORECAST
+            results.extend(self._backlog.submit(Correlate(record.time_ns), cost))
+            results.extend(self._backlog.submit(AssessCell(record.time_ns), cost))
+        if self._failures:
+            results += list(self._failures.feed(record, results, work, has_measured))
+            if not self._backlog or isinstance(record, Report):  # otherwise they wait for the models' next turn
+                results += self._failures.figures(record.time_ns)
+
+    def _run_cell_job(self, job: CellJob) -> Iterator[Result]:
+        match job:
+            case Correlate():
+                learn_correlations(self._state.cell, self.watches)
+            case AssessCell():
+                yield from filter(None, [assess_cell(self._state.cell, self.watches)])
+            case ForgetPace():
+                for watch in self.watches.values():
+                    watch.pace.last = None
+            case BeginImport():
+                self._importer.begin(job)
+            case ImportRow():
+                self._importer.take_row(job)
+            case EndImport():
+                yield from self._importer.end(job)
 
     def _results(self, record: Input) -> Iterator[Result]:
         config, positions = self._config, self._state.positions
@@ -155,7 +243,8 @@ class Monitor:
             case Part():
                 yield from self._parameters.take_part(record)
             case EarlierParts():
-                yield from learn_earlier(record, config, self._parameters)
+                for job, cost in import_jobs(record, config):
+                    yield from self._backlog.submit(job, cost)
             case Unreadable(time_ns, device, line, text, reason):
                 yield Skipped(time_ns, f"{device} line {line}: {quoted(text)} {reason}")
             case Taken():
@@ -177,9 +266,9 @@ class Monitor:
                 for device in self._state.ledgers.keys() - config.devices.keys():
                     self._state.ledgers[device].bad_files.clear()
                 yield from self.alerts.clear(self._is_orphan, time_ns, messages.NOT_IN_CONFIG)
-            case ClockStep():
-                for watch in self.watches.values():
-                    watch.pace.last = None
+                yield from self._backlog.report_discarded(time_ns)
+            case ClockStep(time_ns):
+                yield from self._backlog.submit(ForgetPace(time_ns))
             case Stopped():
                 yield from self._signals.flush_summaries()
 

@@ -1,17 +1,19 @@
-"""Makes each parameter's readings from its columns, channels and other parameters, and hands them to its watch."""
+"""Makes each parameter's readings from its columns, channels and other parameters, and hands them to the models."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...protocols.errors import InputError
-from ...protocols.records import Command, Measurement, Part, Result, Skipped
+from ...protocols.records import Command, Part, Result, Skipped
 from ...protocols.text import LARGEST_NUMBER, is_missing, parse_number
 from ..config import Config
 from ..parameters import Source
 from .alerts import AlertBook
+from .backlog import Backlog
+from .jobs import CountPart, Obey
 from .joins import Joins, JoinState
 from .readings import Reading, Timeline, number_in
 from .signals import Due
@@ -32,20 +34,35 @@ class ParameterState:
     joins: JoinState = field(default_factory=JoinState)
 
 
+def make_watches(
+    config: Config, sources: Mapping[str, Source], state: ParameterState, alerts: AlertBook, timed: bool
+) -> tuple[dict[str, Watch], set[str]]:
+    """A watch for each parameter, and the names of those that go on from `state`. The others' state is dropped."""
+    saved = state.watches
+    state.watches = {}
+    kept = set()
+    for name, fingerprint in _fingerprints(config, sources).items():
+        if name in saved and saved[name].source == fingerprint:
+            kept.add(name)
+        state.watches[name] = saved[name] if name in kept else WatchState(fingerprint, run_is_new=name in saved)
+    state.operands = {name: state.operands.get(name, {}) if name in kept else {} for name in sources}
+    state.waiting = [reading for reading in state.waiting if reading.parameter in kept]
+    watches = {name: Watch(name, config.parameters[name], state.watches[name], alerts, timed) for name in sources}
+    return watches, kept
+
+
 class Parameters:
-    def __init__(
-        self, config: Config, sources: Mapping[str, Source], state: ParameterState, alerts: AlertBook, timed: bool
-    ) -> None:
-        self._settings, self._sources, self._state = config.parameters, sources, state
-        saved, state.watches, kept = state.watches, {}, set()
-        for name, fingerprint in _fingerprints(config, sources).items():
-            if name in saved and saved[name].source == fingerprint:
-                kept.add(name)
-            state.watches[name] = saved[name] if name in kept else WatchState(fingerprint, run_is_new=name in saved)
-        state.operands = {name: state.operands.get(name, {}) if name in kept else {} for name in sources}
-        state.waiting = [reading for reading in state.waiting if reading.parameter in kept]
-        self.watches = {name: Watch(name, self._settings[name], state.watches[name], alerts, timed) for name in sources}
-        self.joins = Joins(config, sources, state.joins, self.watches)
+    def __init__(self, config: Config, sources: Mapping[str, Source], state: ParameterState, backlog: Backlog) -> None:
+        self._settings = config.parameters
+        self._sources = sources
+        self._state = state
+        self._backlog = backlog
+        self.joins = Joins(config, sources, state.joins, backlog)
+        self._made_from: dict[str, list[str]] = {}
+        """For a parameter, those whose formulas name it."""
+        for name, source in sources.items():
+            for operand in source.parameters:
+                self._made_from.setdefault(operand, []).append(name)
         self._numbers = {name for each in self._settings.values() for name in (each.usage, *each.factors)}
         self._context = {column for settings in self._settings.values() for column in settings.context_columns}
 
@@ -57,6 +74,10 @@ class Parameters:
         state.timeline.add(part.time_ns, usable)
         for name, source in self._sources.items():
             try:
+                if source.key == "column" and source.columns[0] in part.fields:  # the usual case needs no formula
+                    reading = Reading(part.time_ns, name, number_in(part.fields, source.columns[0]))
+                    yield from self._pass_on(reading, fields, part)
+                    continue
                 for column in source.columns:
                     if column in part.fields:
                         state.operands[name].pop(column, None)
@@ -94,8 +115,8 @@ class Parameters:
     def obey(self, command: Command) -> Iterator[Result]:
         if command.about in self.joins.machine_of:
             yield from self.joins.obey(command)
-        elif watch := self.watches.get(command.about):
-            yield from watch.obey(command)
+        elif command.about in self._settings:
+            yield from self._backlog.submit(Obey(command.time_ns, command.about, command.action, command.amount))
 
     def _is_usable(self, column: str, text: str) -> bool:
         return parse_number(text) is not None if column in self._numbers else not is_missing(text)
@@ -120,9 +141,8 @@ class Parameters:
             if not reading.flag:
                 yield Skipped(reading.time_ns, f"{reading.parameter} comes out as {reading.value}, and is left out")
             reading = reading._replace(value=None)
-        for name, source in self._sources.items():
-            if reading.parameter in source.parameters:
-                self._state.operands[name][reading.parameter] = reading
+        for name in self._made_from.get(reading.parameter, ()):
+            self._state.operands[name][reading.parameter] = reading
         if reading.parameter in self.joins.machine_of:
             self.joins.put(reading, part.fields if part else {}, part.measured_ns if part else None)
         else:
@@ -140,25 +160,27 @@ class Parameters:
 
     def _measure(self, reading: Reading, fields: Mapping[str, str]) -> Iterator[Result]:
         time_ns, name, value, flag, per_part = reading
-        settings, watch = self._settings[name], self.watches[name]
+        settings = self._settings[name]
         usage = number_in(fields, settings.usage) if settings.usage else None
         if settings.usage and usage is None:
             if value is None:
                 return
             raise InputError(f"{settings.usage} has no value")
-        run_name = fields.get(settings.reset_on or "", "")
-        run, usage = watch.advance(None if is_missing(run_name) else run_name, usage)
-        if value is not None:
-            known = {
-                **self._state.timeline.last_at(time_ns),
-                **{key: text for key, text in fields.items() if not is_missing(text)},
-            }
-            factors = {
-                factor: at for factor in settings.factors if (at := parse_number(known.get(factor, ""))) is not None
-            }
+        run_name = fields.get(settings.reset_on) if settings.reset_on else None
+        if run_name is not None and is_missing(run_name):
+            run_name = None
+        factors = {}
+        if value is not None and settings.factors:
+            factors = self._factors_at(time_ns, fields, settings.factors)
             if not settings.takes(factors):
                 flag = flag or "factors"
-            yield from watch.take(Measurement(time_ns, name, run, usage, value, per_part, flag), factors)
+        yield from self._backlog.submit(CountPart(time_ns, name, run_name, usage, value, per_part, flag, factors))
+
+    def _factors_at(self, time_ns: int, fields: Mapping[str, str], names: Sequence[str]) -> dict[str, float]:
+        """A factor that the part does not give is as it last was."""
+        given = {column: text for column, text in fields.items() if not is_missing(text)}
+        known = self._state.timeline.last_at(time_ns) | given
+        return {name: number for name in names if (number := parse_number(known.get(name, ""))) is not None}
 
 
 def _fingerprints(config: Config, sources: Mapping[str, Source]) -> dict[str, str]:

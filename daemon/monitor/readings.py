@@ -44,8 +44,8 @@ class Timeline:
 
 def number_in(fields: Mapping[str, str], column: str) -> float | None:
     """None if the cell is empty or says that there is no value."""
-    if is_missing(text := fields.get(column, "")):
-        return None
-    if (number := parse_number(text)) is None:
+    text = fields.get(column, "")
+    number = parse_number(text)
+    if number is None and not is_missing(text):
         raise InputError(f"{quoted(text)} in column {column} is not a number")
     return number

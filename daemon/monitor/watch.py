@@ -8,44 +8,23 @@ import numpy as np
 from ...analysis import Tolerance
 from ...analysis.analogues import PastRun
 from ...analysis.forecast import REMEMBERED_RUNS, Experience, Forecast, remember
-from ...analysis.runs import Event, Run
-from ...protocols.records import Assessment, Command, Measurement, Result
+from ...analysis.runs import Event
+from ...protocols.records import Assessment, Measurement, Result
 from ..parameters import ParameterSettings
 from . import messages
 from .alerts import AlertBook
 from .assessing import Pace, assess, fitted_tolerance, on_fitted_scale
 from .factors import Factors, FactorState
-from .verdicts import is_confirmed, is_falling, tolerance_verdict, verdicts
+from .limits import check_limits
+from .runs import RunCounter, RunState
+from .verdicts import is_confirmed, is_falling, verdicts
 
 
 @dataclass
-class Life:
-    """A run with its name. `count` includes the parts that gave no usable value. `edge` is its number in a ledger."""
-
-    name: str | None = None
-    count: int = 0
-    first_usage: float | None = None
-    last_usage: float | None = None
-    extremes: tuple[float, float] | None = None
-    run: Run = field(default_factory=Run)
-    edge: int | None = None
-
-    def begins_again_at(self, usage: float | None) -> bool:
-        first, last = self.first_usage, self.last_usage
-        return usage is not None and first is not None and last is not None and usage <= first < last
-
-
-@dataclass
-class WatchState:
-    """`source` says what the measurements were of. They are dropped if the config changes it.
-
-    `ended` is the life before this one, for as long as a garbled name might be all that ended it.
-    """
+class WatchState(RunState):
+    """`source` says what the measurements were of. They are dropped if the config changes it."""
 
     source: str
-    life: Life = field(default_factory=Life)
-    ended: Life | None = None
-    run_is_new: bool = False
     was_falling: bool = False
     imports: list[str] = field(default_factory=list)
     past: list[PastRun] = field(default_factory=list)
@@ -57,10 +36,11 @@ class WatchState:
     scores: tuple[float, float] | None = None
 
 
-class Watch:
+class Watch(RunCounter):
     def __init__(
         self, name: str, settings: ParameterSettings, state: WatchState, alerts: AlertBook, timed: bool
     ) -> None:
+        super().__init__(state)
         self.name, self.settings, self._state, self._alerts, self._timed = name, settings, state, alerts, timed
         self._tolerance: Tolerance = fitted_tolerance(settings)
         self._factors = Factors(name, settings, state.factors)
@@ -68,8 +48,8 @@ class Watch:
         self.forecasts = True
 
     @property
-    def edge(self) -> int:
-        return self._state.life.edge or 0
+    def state(self) -> WatchState:
+        return self._state
 
     def inherit(self, earlier: WatchState, digest: str) -> Iterator[Assessment]:
         """With nothing measured yet, its last run goes on as the present one. Otherwise all its runs are history."""
@@ -91,72 +71,30 @@ class Watch:
             state.past = [*runs, *state.past][-REMEMBERED_RUNS:]
         self._experience = Experience(state.past, self._tolerance)
 
-    def advance(self, run_name: str | None, usage: float | None) -> tuple[str | None, float]:
-        """Counts a part and gives its run and usage. A usage that is back at the run's first also begins a run."""
-        state, life = self._state, self._state.life
-        renamed = None not in (run_name, life.name) and run_name != life.name
-        if renamed and state.ended and state.ended.name == run_name and not state.ended.begins_again_at(usage):
-            state.life, state.ended = state.ended, None
-            state.life.count += 1
-        elif renamed or life.begins_again_at(usage):
-            self._end_life()
-        else:
-            self._learn_from_ended()
-        life = state.life
-        life.name, life.count = run_name or life.name, life.count + 1
-        life.last_usage = usage = float(life.count) if usage is None else usage
-        life.first_usage = usage if life.first_usage is None else life.first_usage
-        return life.name, usage
-
-    def goes_on_to(self, edge: int, run_name: str | None, usage: float) -> bool:
-        """In place of `advance`, for a part of a machine. False if a later part has been measured already."""
-        life = self._state.life
-        if life.edge is not None and (edge, usage) < (life.edge, life.last_usage or 0):
-            return False
-        if life.count and edge != life.edge:
-            self._end_life()
-            self._learn_from_ended()
-        life = self._state.life
-        life.edge, life.name, life.count, life.last_usage = edge, run_name, life.count + 1, usage
-        return True
-
-    def take_aside(self, measurement: Measurement) -> Iterator[Result]:
-        """One that the models cannot have. A bad part is bad whichever it is."""
-        yield measurement
-        if measurement.flag in ("unjoined", "late", "factors") and self.settings.is_judged:
-            yield from self._judge_part(measurement)
-
     def take(
-        self,
-        measurement: Measurement,
-        settings: Mapping[str, float],
-        made_ns: int | None = None,
-        outdated: bool = False,
+        self, measurement: Measurement, factors: Mapping[str, float], made_ns: int | None = None, outdated: bool = False
     ) -> Iterator[Result]:
-        """`settings` are the values of the factors. An `outdated` part says nothing of the next one, so no forecast."""
+        """Learns a measurement, and forecasts from it. An `outdated` part says nothing of the next one."""
         yield measurement
         if measurement.flag or not self.settings.is_judged:
+            yield from check_limits(measurement, self.settings, self._alerts)
             return
-        state, life, value = self._state, self._state.life, on_fitted_scale(self.settings, measurement.value)
-        event = (yield from self._learn(measurement, value, settings)) if np.isfinite(value) else None
-        low, high = life.extremes or (measurement.value, measurement.value)
-        life.extremes = min(low, measurement.value), max(high, measurement.value)
-        if self._timed:
-            state.pace.note(made_ns or measurement.time_ns, measurement.usage)
-        if outdated:
-            state.expected = None
-            yield from self._judge_part(measurement)
-        elif self.forecasts:
-            forecast = self._experience.forecast(life.run, self._factors.effects, self._factors.usual(life.run))
-            yield from self._judge(measurement, forecast, event)
+        try:
+            event = yield from self._learn_part(measurement, factors, made_ns)
+            if self.forecasts and not outdated:
+                yield from self.forecast(measurement, event)
+                return
+        except Exception:  # a fault in the models must not hide a bad part
+            yield from check_limits(measurement, self.settings, self._alerts)
+            raise
+        self._state.expected = None
+        yield from check_limits(measurement, self.settings, self._alerts)
 
-    def obey(self, command: Command) -> Iterator[Result]:
-        if command.action == "tool_change":
-            self._end_life()
-            self._learn_from_ended()
-        else:
-            self.adjust(command.amount)
-        yield from self.clear_alerts(command.action, command.time_ns)
+    def forecast(self, measurement: Measurement, event: Event | None = None) -> Iterator[Result]:
+        """The assessment after a measurement that has been learnt, and the alerts that follow from it."""
+        run = self._state.life.run
+        forecast = self._experience.forecast(run, self._factors.effects, self._factors.usual(run))
+        yield from self._judge(measurement, forecast, event)
 
     def adjust(self, amount: float | None) -> None:
         self._state.life.run.expect_step(amount if self.settings.model != "power" else None)
@@ -164,12 +102,20 @@ class Watch:
         self._state.expected = None
 
     def clear_alerts(self, action: str, time_ns: int) -> Iterator[Result]:
-        message = messages.tool_changed(self.name) if action == "tool_change" else messages.adjusted(self.name)
+        message = messages.after_command(action, self.name)
         yield from self._alerts.clear(lambda alert: alert.parameter == self.name, time_ns, message)
 
-    def _judge_part(self, measurement: Measurement) -> Iterator[Result]:
-        at = Assessment(measurement.time_ns, self.name, measurement.run, measurement.usage, measurement.value, 0)
-        yield from self._alerts.judge(tolerance_verdict(at, self.settings), at)
+    def _learn_part(
+        self, measurement: Measurement, factors: Mapping[str, float], made_ns: int | None
+    ) -> Generator[Result, None, Event | None]:
+        life = self._state.life
+        value = on_fitted_scale(self.settings, measurement.value)
+        event = (yield from self._learn(measurement, value, factors)) if np.isfinite(value) else None
+        low, high = life.extremes or (measurement.value, measurement.value)
+        life.extremes = min(low, measurement.value), max(high, measurement.value)
+        if self._timed:
+            self._state.pace.note(made_ns or measurement.time_ns, measurement.usage)
+        return event
 
     def _learn(
         self, measurement: Measurement, value: float, settings: Mapping[str, float]
@@ -204,12 +150,11 @@ class Watch:
             yield from self._alerts.judge(verdict, at)
 
     def _end_life(self) -> None:
-        state = self._state
-        self._learn_from_ended()
-        state.ended, state.life, state.run_is_new, state.expected = state.life, Life(state.life.name), True, None
+        super()._end_life()
+        self._state.expected = None
         self._factors.begin_again(new_run=True)
 
-    def _learn_from_ended(self) -> None:
+    def _confirm_end(self) -> None:
         state = self._state
         ended, state.ended = state.ended, None
         if ended and (past := remember(ended.run, self._factors.effects, self._factors.usual(ended.run))):

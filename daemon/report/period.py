@@ -16,7 +16,7 @@ from ...protocols.records import Record
 from ..config import Config, load_config
 from ..inputs.durations import parse_hours
 from ..monitor import Monitor
-from ..store.history import query_history, saved_monitor
+from ..store.history import is_being_rebuilt, query_history, saved_monitor
 from .account import Account, Reading, moment
 from .cell import cell_page
 from .figures import MOST_POINTS
@@ -63,6 +63,8 @@ def period_page(config_path: Path, start_ns: int, end_ns: int) -> Page:
     windows = dict.fromkeys(_in_windows(config), "the history keeps no windows of a signal; report on sessions for it")
     account = Account(config, absent=windows)
     try:
+        if is_being_rebuilt(config.cell.data_dir):
+            raise OperationError(f"{path} is being rebuilt by `dopusk run`; wait for that, or report on sessions")
         history = _History(config.cell.data_dir, start_ns, end_ns)
         _gather(account, history)
     except (sqlite3.Error, ValueError) as error:

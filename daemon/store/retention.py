@@ -26,9 +26,10 @@ class Retention:
         self._checked_at = journal.end
         self._announced: Words | None = None
 
-    def keep_under_cap(self, now_ns: int, standing: Iterable[Result]) -> list[Condition]:
+    def keep_under_cap(self, now_ns: int, standing: Iterable[Result], first_unsaved: int) -> list[Condition]:
         """Gives the conditions to record. `standing` includes the open alerts.
 
+        The history does not yet have all of the session `first_unsaved`, so that one and all later ones stay.
         If a condition is active, a session is being held back: call again as soon as that is recorded.
         """
         cursor = self._cursor
@@ -36,6 +37,8 @@ class Retention:
         has_caught_up = cursor is not None and cursor.delivered >= self._checked_at
         self._checked_at = self._journal.end
         for number, path in self._journal.delete_over_cap():
+            if number >= first_unsaved:
+                break
             if cursor and cursor.delivered.session <= number:
                 has_caught_up = False
                 if not self._tells_of_pruning(alert):

@@ -48,6 +48,10 @@ _METRICS = {
         ("cap_bytes", "cap_bytes", "Size at which the oldest session is deleted."),
         ("free_bytes", "free_bytes", "Free space on the journal's disk."),
     ],
+    "models": [
+        ("backlog_jobs", "backlog_jobs", "Jobs that wait for the models. Each measurement is one."),
+        ("backlog_seconds", "backlog_s", "How far the forecasts are behind the journal."),
+    ],
     "forwarder": [
         ("failing", "problem", "1 while the server does not take what is sent."),
         ("delivered_total", "delivered", "Lines or alerts that the server has accepted."),
@@ -79,6 +83,7 @@ class _CellCollector(Collector):
         yield from self._families("device", state["devices"], "device")
         yield from self._families("channel", state["channels"], "channel")
         yield from self._families("journal", {"": state["journal"]})
+        yield from self._families("models", {"": state["models"]})
         yield from self._families("forwarder", state["forwarders"], "forwarder")
 
     def _families(self, subject: str, states: Mapping[str, Mapping[str, Any]], *label: str) -> Iterator[Metric]:

@@ -41,7 +41,8 @@ class Recent:
         self.signals = {name: Signal() for name in config.channels}
         self.traces: dict[str, Trace] = {}
         self.changes, self.last_ns = Counter[str](), 0
-        self._config, self._changed = config, set[str]()
+        self._config = config
+        self._changed_ns: dict[str, int] = {}
         self._believed: dict[str, Measurement] = {}
         self._arrivals_ns = {name: deque[int](maxlen=_PACE_MEMORY) for name in config.parameters}
 
@@ -54,7 +55,8 @@ class Recent:
                     self._take_measurement(record)
                 case Command(action="tool_change" | "adjust"):
                     self.changes[record.about] += 1
-                    self._changed.update([record.about] if record.action == "tool_change" else [])
+                    if record.action == "tool_change":
+                        self._changed_ns[record.about] = record.time_ns
                 case Trace() if record.device in self._config.styluses:
                     self.traces[record.device] = record
         self.last_ns = records[-1].time_ns if records else self.last_ns
@@ -70,9 +72,12 @@ class Recent:
         name = at.parameter
         if not at.flag:
             last, self._believed[name] = self._believed.get(name, at), at
-            if at.run != last.run or at.usage < last.usage or name in self._changed:
+            # With a backlog, measurements of the old tool may still come after the change.
+            is_changed = name in self._changed_ns and not last.time_ns < at.time_ns < self._changed_ns[name]
+            if at.run != last.run or at.usage < last.usage or is_changed:
                 self.runs[name].clear()
-                self._changed.discard(name)
+            if is_changed:
+                del self._changed_ns[name]
         self.runs[name].append(at)
         self.changes[name] += 1
         if not (arrivals_ns := self._arrivals_ns[name]) or abs(at.time_ns - arrivals_ns[-1]) > 10**9:

@@ -3,8 +3,9 @@
 # ruff: noqa: F403, F405
 from .acquired import *
 from .events import *
+from .pacing import *
 from .results import *
 from .times import *
 
-Input = Acquired | Event
+Input = Acquired | Event | ModelProgress
 Record = Input | Result

@@ -8,12 +8,13 @@ import tomllib
 
 import pytest
 
+from dopusk.daemon.config import load_config
 from dopusk.daemon.inputs.model_file import ModelFile, load_model
 from dopusk.daemon.service import service
 from dopusk.daemon.store import history, session
 from dopusk.daemon.store.cursor import Cursor
 from dopusk.protocols.record_codec import KINDS
-from dopusk.protocols.records import Alert, Change, Observed, Samples, Trace
+from dopusk.protocols.records import Alert, Assessment, Change, Observed, Samples, Skipped, Trace
 from tests.support.cell import dopusk, json_lines
 from tests.support.servers import scripted_server
 from tests.support.shared import ROOT
@@ -43,8 +44,24 @@ def test_every_version_of_a_format_has_a_folder(tmp_path):
 
 
 def test_every_kind_of_record_is_in_a_fixture(cell):
-    shutil.copytree(FIXTURES / f"format-{session.FORMAT.version}" / "data", cell.data_dir)
-    assert {type(record) for record in cell.records()} == set(KINDS)
+    found = set()
+    for folder in FIXTURES.glob(f"*-{session.FORMAT.version}"):
+        cell.data_dir = shutil.copytree(folder / "data", cell.folder / folder.name)
+        found |= {type(record) for record in cell.records()}
+    assert found == set(KINDS)
+
+
+async def test_a_stored_backlog_is_worked_through(cell):
+    shutil.copytree(FIXTURES / "backlog-1", cell.folder, dirs_exist_ok=True)
+    async with service(load_config(cell.path)) as live:
+        await eventually(lambda: not live.backlog.jobs)
+    for name in "d", "length":
+        assert [each.usage for each in cell.records(Assessment) if each.parameter == name] == list(range(1, 13))
+    assert [(each.state, each.usage) for each in cell.records(Alert) if each.kind == "out_of_tolerance"] == [
+        ("raised", 11),
+        ("cleared", 11),
+    ]
+    assert cell.records(Skipped) == []
 
 
 def test_records_cursors_and_the_model_hold_what_was_put_in(old):

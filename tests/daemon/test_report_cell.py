@@ -112,7 +112,7 @@ def test_a_long_history_is_counted_whole_and_drawn_thin_though_the_clock_was_set
     made = [Measurement(T0 + at * 10**9, "d", "1", at, 21 if at == 7777 else 10, True) for at in range(20_000)]
     made[9000:12_000] = [replace(each, time_ns=0) for each in made[9000:12_000]]
     history.note(1, made)
-    history.save(Checkpoint(Place(1, 1), {}))
+    history.save(Checkpoint(Place(1, 1), b"{}"))
     history.close()
     found = report("--from", iso_time(T0 + 2500 * 10**9), "--to", iso_time(T0 + 17_500 * 10**9))
     assert cells(found, "d")[2:4] == ["12,000", "1"]

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from dopusk.daemon.monitor import Monitor
 from dopusk.daemon.recorder import Recorder
 from dopusk.daemon.replay import SessionReplay
 from dopusk.daemon.sessions import sessions_in
-from dopusk.daemon.store.history import History
 from dopusk.daemon.store.reader import SessionReader
 from dopusk.protocols.errors import InputError, OperationError
 from dopusk.protocols.records import Alert, Part, Report
@@ -28,7 +28,9 @@ def record(recorder, inputs):
     for each in inputs:
         recorder.commit([each], T0)
         recorder.commit(fresh := recorder.judge([each]), T0)
-        results += fresh + recorder.judge(recorder.tidy(T0))
+        recorder.commit(conditions := recorder.tidy(T0), T0)
+        recorder.commit(alerts := recorder.judge(conditions), T0)
+        results += fresh + alerts
     return results
 
 
@@ -72,8 +74,13 @@ def test_a_crash_between_an_input_and_its_results_changes_nothing(tmp_path, undi
         file.unlink() if history == "deleted" else file.write_bytes(b"\xff" * 9000)
     with recording(config_in(folder)) as recorder:
         record(recorder, PARTS[last:])
-    assert read(folder) == read(undisturbed)
-    assert kinds_in_history(folder) == {"part": 105, "measurement": 105, "assessment": 105, "alert": 3}
+    told = [each for each in read(folder) if getattr(each, "kind", "") == "history_damaged"]
+    assert changes(told) == (
+        [] if history == "kept" else [("history_damaged", "raised"), ("history_damaged", "cleared")]
+    )
+    assert [each for each in read(folder) if each not in told] == read(undisturbed)
+    alerts = 3 + len(changes(told))
+    assert kinds_in_history(folder) == {"part": 105, "measurement": 105, "assessment": 105, "alert": alerts}
 
 
 def test_each_session_of_a_rotated_journal_replays_alone(tmp_path, undisturbed):
@@ -164,17 +171,25 @@ def test_two_daemons_cannot_share_a_folder(tmp_path):
         Recorder(config_in(tmp_path), T0)
 
 
+def test_nor_can_they_once_the_lock_file_is_deleted(tmp_path):
+    with recording(config_in(tmp_path)):
+        (tmp_path / "lock").unlink()
+        with pytest.raises(OperationError, match="another dopusk is recording"):
+            Recorder(config_in(tmp_path), T0)
+
+
 def test_a_run_of_failures_does_not_have_a_slow_checkpoint_made_at_every_turn(tmp_path, monkeypatch):
     now_s, saves = [0.0], []
 
-    def slow_save(history, checkpoint):
+    def slow_save(monitor):
         saves.append(now_s[0])
         now_s[0] += 0.11
+        return b"{}"
 
     monkeypatch.setattr(
-        "dopusk.daemon.recorder.time", SimpleNamespace(monotonic=lambda: now_s[0], thread_time=lambda: now_s[0])
+        "dopusk.daemon.checkpoints.time", SimpleNamespace(monotonic=lambda: now_s[0], thread_time=lambda: now_s[0])
     )
-    monkeypatch.setattr(History, "save", slow_save)
+    monkeypatch.setattr(Monitor, "save_as_json", slow_save)
     with recording(config_in(tmp_path)) as recorder:
         for second in range(20):
             now_s[0] = second

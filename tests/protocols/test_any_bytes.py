@@ -45,6 +45,7 @@ NO_PARSER_OF_ITS_OWN = {
     "protocols/table_options.py",
     # These read what dopusk has just said or stored.
     *("daemon/cli/starting.py", "daemon/control.py", "daemon/report/period.py", "daemon/forward/influx_rows.py"),
+    *("daemon/monitor/jobs.py", "daemon/recovery.py"),
     "daemon/report/experiment.py",  # it tells a study from a campaign, which are in the table
 }
 REFUSED = [

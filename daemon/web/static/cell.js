@@ -9,6 +9,9 @@ import {
   badge, byId, chance, clock, conditionName, duration, el, fill, follow, messageOf, number, range, speak, t, usage,
 } from "./common.js";
 
+// A shorter backlog is gone before anyone could read of it.
+const BEHIND_SHOWN_S = 2;
+
 const VIEWS = { quality: showParameters, signals: showSignals, health: showHealth };
 
 function show(state) {
@@ -47,6 +50,9 @@ function showSummary(state) {
   const lines = [
     worst && `${kindName(worst.kind)}: ${worst.parameter ?? worst.subject}`,
     limiting && left != null && limiting !== worst?.parameter && t(`Limited by ${limiting}`, `Ограничивает ${limiting}`),
+    summary.behind_s >= BEHIND_SHOWN_S && t(
+      `The forecasts are ${duration(summary.behind_s)} behind, with ${state.models.backlog_jobs} to go. Limits are checked at once.`,
+      `Прогнозы отстают на ${duration(summary.behind_s)}, в очереди ${state.models.backlog_jobs}. Допуски проверяются сразу.`),
     isIdle && `${t("Last measured", "Последнее измерение")} ${ago(summary.measured, state)}`,
     limiting && `${t("Chance of a good part", "Вероятность годной детали")} ${chance(summary.probability)}`,
     !limiting && !worst && parameters.length > 0 && t("It needs three measurements.", "Нужно не менее трёх измерений."),

@@ -1,0 +1,21 @@
+"""The input that records how the daemon shared its time between recording and the models."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ModelProgress:
+    """How far the models have worked through their backlog.
+
+    The daemon decides that by its clock. It records the decision, so that a replay takes the same steps.
+    """
+
+    time_ns: int
+    done: int
+    """How many jobs have been taken from the backlog since the cell's first start."""
+    allowance: int | None
+    """How many new jobs may be done at once before the next such record, or None for all. Any more have to wait."""
+    waiting: int = 0
+    """How many jobs are left in the backlog."""
+    oldest_ns: int | None = None
+    """When the first of those arrived."""
