@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator, Sequence
+from functools import partial
 
 from ..drivers.catalog import DRIVERS
 from ..drivers.clock import HostClock
@@ -23,6 +24,7 @@ from .pipeline import Pipeline
 from .receipts import Receipts
 from .recorder import Recorder
 from .stand.stand import Stand
+from .store.taken_files import recall_files
 from .tasks import running
 
 _HEAD_START_S = 0.5
@@ -51,7 +53,8 @@ async def service(
     live.watches = lambda: recorder.monitor.watches
     receipts = Receipts(live, inbox.put)
     defer = None if config.controllers else inbox.defer  # the stand's interlocks need each sample at once
-    context = Context(emit, clock, recorder.monitor.positions, recorder.monitor.ledgers, defer)
+    recall = partial(recall_files, config.cell.data_dir)
+    context = Context(emit, clock, recorder.monitor.positions, recorder.monitor.ledgers, defer, recall)
     live.intake = Intake(live, clock, receipts, context.ledgers)
     inbox.put(Started(clock.now_ns()))
     try:

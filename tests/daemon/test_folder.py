@@ -12,16 +12,20 @@ import openpyxl
 import pytest
 
 from dopusk.daemon.config import load_config
+from dopusk.daemon.monitor import Monitor
 from dopusk.daemon.replay import SessionReplay
 from dopusk.daemon.service import service
 from dopusk.daemon.sessions import sessions_in
 from dopusk.daemon.setup.check import check
 from dopusk.daemon.setup.units import write_units
+from dopusk.daemon.store.journal import Journal
 from dopusk.drivers.folder_listing import Listing
 from dopusk.drivers.link import LinkError
 from dopusk.protocols.errors import InputError
-from dopusk.protocols.ledger import Ledger
+from dopusk.protocols.gauge_files import read_gauge_file
+from dopusk.protocols.ledger import Ledger, age_of
 from dopusk.protocols.records import Alert, FileMark, Part, Taken
+from dopusk.protocols.table_options import TableOptions
 from tests.support.waiting import eventually, until
 
 SETTLE_S = 0.02
@@ -345,3 +349,66 @@ async def test_kill_9_in_the_middle_loses_and_repeats_nothing(gauge, cell):
     async with gauge.watched():
         await gauge.news()
     assert [int(part.fields["d"]) for part in cell.records(Part)] == [*range(900), 1000]
+
+
+def record_as_the_first_release(gauge, first_floor, *sessions):
+    """Sessions in which these files were taken, under a ledger that has no index and raises its floor to forget."""
+    config = gauge.cell.load()
+    monitor = Monitor(config)
+    records = [Taken(time.time_ns(), "cmm", floor=first_floor)]
+    for number, paths in enumerate(sessions, 1):
+        for path in paths:
+            digest = read_gauge_file(path.read_bytes(), path.name, ["d"], TableOptions(), None).digests[-1]
+            mark = FileMark(path.name, path.stat().st_mtime_ns, path.stat().st_size, digest)
+            records.append(Taken(time.time_ns(), "cmm", (mark,)))
+        with contextlib.closing(Journal(config, number, time.time_ns(), monitor.save())) as journal:
+            journal.commit(records)
+        for record in records:
+            monitor.feed(record)
+        records = []
+    assert monitor.ledgers["cmm"].floor[0] > time.time_ns()
+
+
+@pytest.fixture
+def stuck(gauge, monkeypatch):
+    """A data folder of the first release, whose floor is a year ahead. It has missed the files of 20 and 21."""
+    monkeypatch.setattr("dopusk.protocols.ledger.REMEMBERED_FILES", 3)
+    passed = gauge.write("passed.csv", 1, age_s=5000)
+    sound = [gauge.write(f"{number}.csv", number, age_s=100 - number) for number in (2, 3)]
+    ahead = [gauge.write(f"{number}.csv", number, age_s=-YEAR_S - number) for number in range(10, 16)]
+    gauge.write("20.csv", 20, age_s=10)
+    record_as_the_first_release(gauge, age_of(passed.name, passed.stat().st_mtime_ns), sound + ahead, [])
+    later_ns = time.time_ns()
+    until(lambda: gauge.write("21.csv", 21).stat().st_ctime_ns > later_ns)
+    return gauge
+
+
+async def test_the_files_that_a_floor_in_the_future_hid_are_found_from_the_sessions(stuck):
+    (stuck.path / "2.csv").touch()
+    for expected in ["20", "21"], []:
+        async with stuck.watched():
+            assert await stuck.news() == expected
+        assert not stuck.alerts()
+
+
+async def test_an_old_file_that_the_first_release_passed_over_in_silence_is_put_in_doubt(stuck):
+    stuck.write("behind.csv", 30, age_s=YEAR_S)
+    async with stuck.watched():
+        assert await stuck.news() == ["20", "21"]
+        assert "taken before: behind.csv (1 in all" in (await eventually(stuck.alerts))[0].message
+
+
+async def test_without_the_sessions_an_alert_names_the_files_in_doubt_and_its_advice_works(stuck, cell):
+    sessions_in(cell.data_dir)[1].unlink()
+    for expected in ["21"], []:
+        async with stuck.watched():
+            assert await stuck.news() == expected
+            (alert,) = await eventually(stuck.alerts)
+    assert "taken before: 2.csv, 20.csv, 3.csv, passed.csv (4 in all" in alert.message
+    async with stuck.watched():
+        (stuck.path / "20.csv").touch()
+        assert await stuck.news() == ["20"]
+        for name in "2.csv", "3.csv", "passed.csv":
+            (stuck.path / name).unlink()
+        await eventually(lambda: not stuck.alerts())
+    assert [alert.state for alert in cell.records(Alert)] == ["raised", "cleared"]
