@@ -1,17 +1,22 @@
-"""One motor of a TMCL controller, in millimetres. It cannot be sent past its limits."""
+"""One motor of a TMCL controller, in millimetres. It is kept within its limits of speed and travel."""
 
 import asyncio
 import math
 from typing import NamedTuple
 
 from ..protocols import tmcl
-from ..protocols.languages import Words
+from ..protocols.languages import Words, comma
 from ..protocols.tmcl import Op, Parameter, Profile, Request, wrapped
 from .link import LinkError
 from .tmcl_bus import Bus
 from .tmcl_settings import AxisSettings
 
 _HANDSHAKE_S, _LOOK_S = 10, 0.05
+_ROUNDING = 0.02
+"""A module may round a ramp to its own units, so one that reads back within this share counts as set."""
+_USUAL_FULL_STEPS = 200, 400
+"""Those of 1.8° and 0.9° motors."""
+_USUAL_STEPS_PER_REV = {_USUAL_FULL_STEPS[0] * 2**power for power in range(tmcl.FINEST_RESOLUTION + 1)}
 _CAUSES = {
     tmcl.STALL: Words("has stalled", "застопорилась"),
     tmcl.DEVIATION: Words("has strayed from its encoder", "разошлась с показаниями энкодера"),
@@ -43,8 +48,9 @@ class Axis:
     def speed_mm_s(self) -> float:
         return self.counts.speed * self._step_mm
 
-    async def set_up(self) -> None:
-        """Moves nothing."""
+    async def set_up(self, may_be_homing: bool) -> None:
+        """Stops the motor and learns its units. Moves nothing."""
+        self.is_homing = may_be_homing
         await self.stop()
         if divisors := self._profile.divisors:
             pulse, ramp = [await self._get(each) for each in divisors]
@@ -60,7 +66,12 @@ class Axis:
     async def prepare(self) -> None:
         """Before each motion. Closing the loop may turn the motor by a few steps."""
         self._sent = {}
-        await self._set(Parameter.ACCELERATION, self._acceleration())
+        await self.check_resolution()
+        if self._profile.has_unit_mode:
+            await self._ensure(Parameter.UNIT_MODE, tmcl.MICROSTEP_UNITS)
+        await self._ensure(Parameter.ACCELERATION, self._acceleration())
+        if self._profile.has_deceleration:
+            await self._ensure(Parameter.DECELERATION, self._acceleration())
         for start, watch, ready in self._profile.closed_loop if self.settings.closed_loop else ():
             if await self._get(watch) != ready:
                 await self._set(start, 1)
@@ -75,6 +86,33 @@ class Axis:
                             f"контур оси {self.name} не замыкается: параметр {watch} не стал равен {ready}",
                         )
                     )
+
+    async def check_resolution(self) -> float | None:
+        """Gives the full steps a turn that follow from the module's resolution, if the model tells it.
+
+        It raises if they cannot be right. Without `full_steps_per_rev`, an unusual `steps_per_rev` is believed, since
+        it may be that of a rare motor or have a gearbox folded into it.
+        """
+        if not self._profile.has_resolution:
+            return None
+        microsteps = 2 ** await self._get(Parameter.MICROSTEP_RESOLUTION)
+        steps = self.settings.steps_per_rev
+        full_steps = steps / microsteps
+        if self.settings.full_steps_per_rev:
+            is_right = math.isclose(full_steps, self.settings.full_steps_per_rev)
+        else:
+            is_right = full_steps in _USUAL_FULL_STEPS or steps not in _USUAL_STEPS_PER_REV
+        if not is_right:
+            raise LinkError(
+                Words(
+                    f"the {self.name}'s module is set to {microsteps} microsteps, so steps_per_rev = {steps:g} means "
+                    f"{full_steps:g} full steps a turn; correct one of them, or give that as full_steps_per_rev",
+                    f"в модуле оси {self.name} задано деление шага на {microsteps}, и при steps_per_rev = "
+                    f"{comma(steps)} число полных шагов на оборот равно {comma(full_steps)}; исправьте одно из "
+                    "значений или укажите это число в full_steps_per_rev",
+                )
+            )
+        return full_steps
 
     async def locate(self) -> float:
         position = _unwrapped(await self._get(Parameter.POSITION), self.counts.position)
@@ -128,8 +166,11 @@ class Axis:
             self._sent.pop(Op.SET_AXIS, None)  # some models keep the speed of rotation as their highest
             await self._order(Op.ROTATE_RIGHT, 0, round(math.copysign(speed, speed_mm_s * self._step_mm)))
 
-    async def move_to(self, position_mm: float, speed_mm_s: float = math.inf) -> None:
+    async def move_to(self, position_mm: float, speed_mm_s: float = math.inf, past_travel: bool = False) -> None:
+        """`past_travel` is for unloading: after a restart, `travel_mm` counts from the wrong place."""
         lowest, highest = self.settings.travel_mm or (-math.inf, math.inf)
+        if past_travel:
+            lowest, highest = -math.inf, math.inf
         await self._order(Op.SET_AXIS, Parameter.MAX_SPEED, self._speed(speed_mm_s))
         await self._order(Op.MOVE, tmcl.ABSOLUTE, round(min(max(position_mm, lowest), highest) / self._step_mm))
 
@@ -182,6 +223,18 @@ class Axis:
 
     async def _get(self, parameter: int) -> int:
         return await self._bus.ask(self._request(Op.GET_AXIS, parameter))
+
+    async def _ensure(self, parameter: int, value: int) -> None:
+        """Sets a parameter, and reads it back."""
+        await self._set(parameter, value)
+        found = await self._get(parameter)
+        if not math.isclose(found, value, rel_tol=_ROUNDING):
+            raise LinkError(
+                Words(
+                    f"the {self.name}'s parameter {parameter} was set to {value} and reads {found}; check model",
+                    f"параметр {parameter} оси {self.name} равен {found} вместо заданного {value}; проверьте model",
+                )
+            )
 
     async def _set(self, parameter: int, value: int) -> None:
         await self._bus.ask(self._request(Op.SET_AXIS, parameter, value))

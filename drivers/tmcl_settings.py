@@ -24,6 +24,7 @@ class AxisSettings(Settings):
     module: _Byte = 1
     motor: _Byte = 0
     steps_per_rev: Positive = 51_200
+    full_steps_per_rev: Positive | None = None
     gear_ratio: Positive = 1
     lead_mm: Positive | None = None
     radius_mm: Positive | None = None
@@ -51,6 +52,11 @@ class AxisSettings(Settings):
             if max(map(abs, value if isinstance(value, tuple) else [value])) >= 2**31 * abs(self.mm_per_step):
                 raise wrong("is more microsteps than the controller can count", key)
         return self
+
+    @property
+    def braking_s(self) -> float:
+        """How long the axis takes to stop from its highest speed."""
+        return self.max_speed_mm_s / self.acceleration_mm_s2
 
     @property
     def mm_per_step(self) -> float:

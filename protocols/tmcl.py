@@ -9,7 +9,12 @@ from .errors import InputError
 
 FRAME_BYTES = 9
 HEARTBEAT = 68
-"""The global parameter, in bank 0, with the milliseconds of silence after which the motors stop. 0 is off."""
+"""The global parameter, in bank 0, with the milliseconds of silence after which the motors stop. 0 is off.
+
+It is kept in EEPROM: it outlives a power cut, and each write wears the module.
+"""
+USER_BANK = 2
+"""The bank of global parameters that holds the user's variables. Setting one changes only RAM."""
 
 _BODY = struct.Struct(">4Bi")
 
@@ -57,6 +62,8 @@ class Parameter(IntEnum):
     ARRIVED = 8
     RIGHT_SWITCH = 10
     LEFT_SWITCH = 11
+    DECELERATION = 17
+    MICROSTEP_RESOLUTION = 140
     HOME_MODE = 193
     HOME_SPEED = 194
     HOME_SWITCH_SPEED = 195
@@ -64,7 +71,13 @@ class Parameter(IntEnum):
     DRIVER_FAULTS = 208
     ENCODER = 209
     ALLOWED_DEVIATION = 212
+    UNIT_MODE = 255
 
+
+FINEST_RESOLUTION = 8
+"""`MICROSTEP_RESOLUTION` is a power of two, so this is 256 microsteps a full step."""
+MICROSTEP_UNITS = 1
+"""The `UNIT_MODE` in which speeds are microsteps a second."""
 
 STALL, DEVIATION = 1, 2
 """The bits of `STOP_CAUSE`, which clears when it is read."""
@@ -128,20 +141,25 @@ class Handshake(NamedTuple):
 
 @dataclass(frozen=True)
 class Profile:
-    """What differs between models. With `divisors`, the parameters of pulse and ramp, speeds are in internal units."""
+    """What differs between models, as pytrinamic's modules list it."""
 
     number: int
     motors: int = 1
     closed_loop: tuple[Handshake, ...] = ()
     divisors: tuple[int, int] | None = None
+    """The parameters of the pulse and ramp divisors, on a model whose speeds are in internal units."""
+    has_deceleration: bool = False
+    """Whether positioning moves brake by a parameter of their own. On the 1311, that number means something else."""
+    has_resolution: bool = True
+    has_unit_mode: bool = False
 
 
 _CLOSE_LOOP = Handshake(129, 133, 1)
 PROFILES = {
     "TMCM-1311": Profile(1311, closed_loop=(Handshake(132, 132, 2), _CLOSE_LOOP)),
-    "TMCM-1321": Profile(1321, closed_loop=(_CLOSE_LOOP,)),
-    "TMCM-1370": Profile(1370, closed_loop=(_CLOSE_LOOP,)),
-    "TMCM-1260": Profile(1260),
+    "TMCM-1321": Profile(1321, closed_loop=(_CLOSE_LOOP,), has_deceleration=True, has_resolution=False),
+    "TMCM-1370": Profile(1370, closed_loop=(_CLOSE_LOOP,), has_deceleration=True, has_resolution=False),
+    "TMCM-1260": Profile(1260, has_deceleration=True, has_unit_mode=True),
     "TMCM-1140": Profile(1140, divisors=(154, 153)),
     "TMCM-3110": Profile(3110, motors=3, divisors=(154, 153)),
     "simulator": Profile(9999, motors=2, closed_loop=(Handshake(132, 132, 2), _CLOSE_LOOP)),

@@ -20,6 +20,8 @@ class Motor:
         self.ends, self.blocked_at, self._lock = ends, blocked_at, lock
         self.position = self.speed = self.target_speed = self.max_speed = 0.0
         self.acceleration = 1.0
+        self.deceleration: float | None = None
+        """How a positioning move brakes, where that is not by `acceleration`."""
         self.target: float | None = None
         self.lost_steps = self.stop_cause = self.driver_faults = 0
 
@@ -80,17 +82,22 @@ class Motor:
         if self.target is None:
             if self.speed == self.target_speed:
                 return (self.speed, math.inf) if self.speed else None
-            return self._ramp_to(0.0 if self.speed * self.target_speed < 0 else self.target_speed)
+            is_reversing = self.speed * self.target_speed < 0
+            return self._ramp_to(0.0 if is_reversing else self.target_speed, self.acceleration)
         if self._is_at_rest_near(self.target):
             return None
         way, distance = math.copysign(1, self.target - self.position), abs(self.target - self.position)
-        towards, braking = way * self.speed, self.speed**2 / (2 * self.acceleration)
+        deceleration = self.deceleration or self.acceleration
+        towards = way * self.speed
+        braking = self.speed**2 / (2 * deceleration)
         if towards < 0 or braking >= distance - _NEAR:
-            return self._ramp_to(0.0)
-        peak = min(self.max_speed, math.sqrt(self.acceleration * (distance + braking)))
+            return self._ramp_to(0.0, deceleration)
+        # The highest speed is where the ramp up from here meets the ramp down to the target.
+        from_rest = distance + self.speed**2 / (2 * self.acceleration)
+        peak = min(self.max_speed, math.sqrt(2 * from_rest / (1 / self.acceleration + 1 / deceleration)))
         if towards != peak:
-            return self._ramp_to(way * peak)
+            return self._ramp_to(way * peak, self.acceleration if peak > towards else deceleration)
         return (self.speed, (distance - braking) / towards) if towards else None
 
-    def _ramp_to(self, speed: float) -> tuple[float, float]:
-        return speed, abs(speed - self.speed) / self.acceleration
+    def _ramp_to(self, speed: float, rate: float) -> tuple[float, float]:
+        return speed, abs(speed - self.speed) / rate

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from threading import RLock
 from typing import Literal
 
@@ -27,6 +27,10 @@ _HOST = 2
 _SILENCE_S = 0.02
 _HANDSHAKE_S = 0.05
 _STEP_S, _MOST_STEPS = 0.002, 5000
+_USER_VARIABLES = 56
+_TICK_TIMER = 132
+_INTERNAL_SPEED_UNIT, _INTERNAL_ACCELERATION_UNIT = 16e6 / 2**24, 16e6**2 / 2**41
+"""What one unit is worth in unit mode 0: those of a ramp generator that is clocked at 16 MHz."""
 _RATES = Parameter.MAX_SPEED, Parameter.ACCELERATION, Parameter.HOME_SPEED, Parameter.HOME_SWITCH_SPEED
 
 
@@ -42,9 +46,12 @@ def _within(allowed: range | tuple[int, ...], value: int) -> int:
 
 
 class _Axis:
-    """What the firmware knows of one motor since the power came on."""
+    """What the firmware knows of one motor since the power came on.
 
-    def __init__(self, motor: Motor, profile: tmcl.Profile) -> None:
+    The motor counts in the finest microsteps, and the host in those of the resolution that is set.
+    """
+
+    def __init__(self, motor: Motor, profile: tmcl.Profile, saved: Mapping[int, int]) -> None:
         self.motor, self._profile, self.homing = motor, profile, False
         most = tmcl.MOST_INTERNAL_UNITS if profile.divisors else 2**31 - 1
         self._speeds = range(-most, most + 1)
@@ -58,7 +65,13 @@ class _Axis:
             **{handshake.start: (0, range(2)) for handshake in profile.closed_loop},
             **dict(zip(profile.divisors or (), [(3, range(14)), (7, range(14))], strict=False)),
         }
-        self._values = {number: default for number, (default, _) in stored.items()}
+        if profile.has_deceleration:
+            stored[Parameter.DECELERATION] = stored[Parameter.ACCELERATION]
+        if profile.has_resolution:
+            stored[Parameter.MICROSTEP_RESOLUTION] = tmcl.FINEST_RESOLUTION, range(tmcl.FINEST_RESOLUTION + 1)
+        if profile.has_unit_mode:
+            stored[Parameter.UNIT_MODE] = tmcl.MICROSTEP_UNITS, range(2)
+        self._values = {number: saved.get(number, default) for number, (default, _) in stored.items()}
         self._allowed = {number: allowed for number, (_, allowed) in stored.items()}
         self._set_s: dict[int, float] = {}
         motor.halt()
@@ -69,6 +82,8 @@ class _Axis:
         motor, (speed_unit, acceleration_unit) = self.motor, self._units()
         motor.max_speed = speed_unit * self._values[Parameter.HOME_SPEED if self.homing else Parameter.MAX_SPEED]
         motor.acceleration = acceleration_unit * self._values[Parameter.ACCELERATION]
+        if self._profile.has_deceleration:
+            motor.deceleration = acceleration_unit * self._values[Parameter.DECELERATION]
         motor.run(seconds)
         if self.homing and motor.arrived:
             self._zero()
@@ -88,9 +103,9 @@ class _Axis:
             raise _RefusedError(Status.WRONG_TYPE)
         motor = self.motor
         if kind == tmcl.ABSOLUTE:
-            motor.move_to(round(motor.position) + wrapped(value - self._counter()))
+            motor.move_to(round(motor.position) + wrapped(value * self._step_size() - self._counter()))
         else:
-            motor.move_to(self._goal() + value)
+            motor.move_to(self._goal() + value * self._step_size())
         self.homing = False
 
     def home(self, kind: int) -> int:
@@ -115,9 +130,9 @@ class _Axis:
             case Parameter.TARGET_SPEED:
                 self.rotate(value)
             case Parameter.POSITION:
-                self._counter_offset += value - self._counter()
+                self._counter_offset += value * self._step_size() - self._counter()
             case Parameter.ENCODER:
-                self._encoder_offset += value - self._encoder()
+                self._encoder_offset += value * self._step_size() - self._encoder()
             case _ if number in self._allowed:
                 self._values[number], self._set_s[number] = _within(self._allowed[number], value), now_s
             case _:
@@ -131,15 +146,15 @@ class _Axis:
         readings: dict[int, float] = {
             **self._values,
             **self._handshakes(now_s),
-            Parameter.TARGET: self._counter() + self._goal() - round(motor.position),
-            Parameter.POSITION: self._counter(),
+            Parameter.TARGET: (self._counter() + self._goal() - round(motor.position)) / self._step_size(),
+            Parameter.POSITION: self._counter() / self._step_size(),
             Parameter.TARGET_SPEED: motor.target_speed / self._units()[0],
             Parameter.SPEED: motor.speed / self._units()[0],
             Parameter.ARRIVED: motor.arrived,
             Parameter.RIGHT_SWITCH: motor.position >= motor.ends[1],
             Parameter.LEFT_SWITCH: motor.position <= motor.ends[0],
             Parameter.DRIVER_FAULTS: motor.driver_faults,
-            Parameter.ENCODER: self._encoder(),
+            Parameter.ENCODER: self._encoder() / self._step_size(),
         }
         if number not in readings:
             raise _RefusedError(Status.WRONG_TYPE)
@@ -154,8 +169,17 @@ class _Axis:
         return readings
 
     def _units(self) -> tuple[float, float]:
-        divisors = self._profile.divisors
-        return tmcl.internal_units(self._values[divisors[0]], self._values[divisors[1]]) if divisors else (1, 1)
+        """One unit of the host's speed and one of its acceleration, in the motor's microsteps."""
+        speed = acceleration = 1.0
+        if divisors := self._profile.divisors:
+            speed, acceleration = tmcl.internal_units(self._values[divisors[0]], self._values[divisors[1]])
+        elif self._values.get(Parameter.UNIT_MODE) == 0:
+            speed, acceleration = _INTERNAL_SPEED_UNIT, _INTERNAL_ACCELERATION_UNIT
+        return speed * self._step_size(), acceleration * self._step_size()
+
+    def _step_size(self) -> int:
+        """How many of the motor's microsteps make one of the host's."""
+        return 2 ** (tmcl.FINEST_RESOLUTION - self._values.get(Parameter.MICROSTEP_RESOLUTION, tmcl.FINEST_RESOLUTION))
 
     def _goal(self) -> int:
         return round(self.motor.position if self.homing or self.motor.target is None else self.motor.target)
@@ -176,6 +200,8 @@ class SimulatedStand:
 
     `on_request` is given each such frame before it is obeyed, and `on_step` the time, every 2 ms of the motors' run.
     `spoil_replies` says what happens to the replies to the next moves, which are made all the same.
+    `saved` has the axis parameters that the module takes at power-on in place of its defaults, and `eeprom_writes`
+    counts the writes of the heartbeat.
     """
 
     def __init__(self, address: int = 1, model: str = "simulator", turning: bool = False) -> None:
@@ -193,14 +219,19 @@ class SimulatedStand:
         self.on_step: Callable[[float], object] | None = None
         self.spoil_replies: deque[Literal["lost", "corrupt"]] = deque()
         self.heartbeat_works = True
+        self.saved: dict[int, int] = {}
+        self.eeprom_writes = 0
+        self._heartbeat_ms = 0
         self.now_s = self._heard_s = 0.0
         self.restart()
 
     def restart(self) -> None:
-        """As after a power cut: the motors stop dead, and count from where they stand."""
+        """As after a power cut: the motors stop dead, and count from where they stand. The heartbeat is kept."""
         with self.lock:
-            self._axes = [_Axis(motor, self._profile) for motor in self.motors]
-            self._heartbeat_ms, self._stops_s = 0, math.inf
+            self._axes = [_Axis(motor, self._profile, self.saved) for motor in self.motors]
+            self._user_variables = [0] * _USER_VARIABLES
+            self._powered_s = self.now_s
+            self._wind_heartbeat()
             self._partial = self._replies = b""
 
     def receive(self, data: bytes, now_s: float) -> None:
@@ -258,12 +289,15 @@ class SimulatedStand:
             reply = Reply(_HOST, self.address, Status.DONE, request.op, self._obey(request)).encode()
         except _RefusedError as refusal:
             reply = Reply(_HOST, self.address, refusal.status, request.op).encode()
-        self._stops_s = self.now_s + self._heartbeat_ms / 1000 if self._heartbeat_ms else math.inf
+        self._wind_heartbeat()
         if (request.op, request.type) == (Op.VERSION, tmcl.VERSION_TEXT):
             return bytes([_HOST]) + f"{self._profile.number:04}V100".encode()
         if request.op == Op.MOVE and self.spoil_replies:
             return b"" if self.spoil_replies.popleft() == "lost" else reply[:-2] + bytes([reply[-2] ^ 0x10, reply[-1]])
         return reply
+
+    def _wind_heartbeat(self) -> None:
+        self._stops_s = self.now_s + self._heartbeat_ms / 1000 if self._heartbeat_ms else math.inf
 
     def _obey(self, request: Request) -> int:
         _, op, kind, motor, value = request
@@ -282,6 +316,13 @@ class SimulatedStand:
                 return self._axis(motor).home(kind)
             case Op.SET_GLOBAL if (kind, motor) == (tmcl.HEARTBEAT, 0):
                 self._heartbeat_ms = _within(range(2**16), value) * self.heartbeat_works
+                self.eeprom_writes += 1
+            case Op.SET_GLOBAL if motor == tmcl.USER_BANK and kind < _USER_VARIABLES:
+                self._user_variables[kind] = value
+            case Op.GET_GLOBAL if motor == tmcl.USER_BANK and kind < _USER_VARIABLES:
+                return self._user_variables[kind]
+            case Op.GET_GLOBAL if (kind, motor) == (_TICK_TIMER, 0):
+                return round(1000 * (self.now_s - self._powered_s))
             case Op.GET_GLOBAL if (kind, motor) == (tmcl.HEARTBEAT, 0):
                 return self._heartbeat_ms * self.heartbeat_works
             case Op.VERSION if kind in (tmcl.VERSION_TEXT, tmcl.VERSION_NUMBER):

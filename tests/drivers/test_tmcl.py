@@ -151,3 +151,43 @@ async def test_nothing_moves_without_a_heartbeat_and_another_model_is_refused(tm
         with pytest.raises(LinkError, match="not a TMCM-1311"):
             await driver.open()
         await driver.close()
+
+
+async def test_the_heartbeat_is_written_once_however_often_the_controller_is_armed_or_restarted(tmp_path):
+    controller = SimulatedStand()
+    for _ in range(2):
+        async with connected(tmp_path, controller) as (driver, *_):
+            await driver.arm()
+        controller.restart()
+    assert controller.eeprom_writes == 1
+
+
+@pytest.mark.parametrize("model", ["TMCM-1260", "TMCM-1321", "TMCM-1370"])
+async def test_a_move_brakes_and_runs_as_the_config_says_whatever_the_module_has_saved(tmp_path, model):
+    controller = SimulatedStand(model=model)
+    controller.saved = {17: 100, 255: 0}
+    controller.restart()
+    async with connected(tmp_path, controller) as (driver, *_):
+        await driver.axes["slide"].move_to(20, 10)
+        await eventually(lambda: controller.motors[0].speed == 10 * STEPS_PER_MM, 3)
+        assert controller.motors[0].deceleration == 2000 * STEPS_PER_MM
+
+
+@pytest.mark.parametrize(
+    ("resolution", "keys", "is_refused"),
+    [
+        (4, {}, True),
+        (7, {}, False),  # a motor of 0.9°
+        (7, {"full_steps_per_rev": 200}, True),
+        (4, {"steps_per_rev": 3200}, False),
+        (8, {"steps_per_rev": 48 * 256}, False),
+        (4, {"full_steps_per_rev": 3200}, False),
+    ],
+)
+async def test_nothing_moves_if_the_resolution_contradicts_the_config(tmp_path, resolution, keys, is_refused):
+    controller = SimulatedStand()
+    controller.saved = {140: resolution}
+    controller.restart()
+    with pytest.raises(LinkError, match=f"{2**resolution} microsteps") if is_refused else contextlib.nullcontext():
+        async with connected(tmp_path, controller, slide=keys) as (driver, *_):
+            assert driver.axes

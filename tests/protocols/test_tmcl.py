@@ -1,11 +1,12 @@
 import random
 
 import pytest
+import pytrinamic.modules
 from pytrinamic.helpers import to_signed_32
 from pytrinamic.tmcl import TMCLCommand, TMCLReply, TMCLRequest
 
 from dopusk.protocols.errors import InputError
-from dopusk.protocols.tmcl import ABSOLUTE, HEARTBEAT, RELATIVE, Op, Parameter, Reply, Request, Status
+from dopusk.protocols.tmcl import ABSOLUTE, HEARTBEAT, PROFILES, RELATIVE, Op, Parameter, Reply, Request, Status
 
 
 def random_fields():
@@ -57,3 +58,13 @@ def test_any_flipped_bit_and_any_other_length_is_refused():
     for spoilt in (*flipped, b"", frame[:-1], bytes(8), bytes(10)):
         with pytest.raises(InputError, match="is not a TMCL frame"):
             Reply.decode(spoilt)
+
+
+@pytest.mark.parametrize("model", [name for name in PROFILES if name != "simulator"])
+def test_each_profile_has_the_parameters_that_pytrinamic_lists(model):
+    module = getattr(pytrinamic.modules, model.replace("-", ""))(connection=None)
+    theirs = vars(module.motors[0].AP)
+    profile = PROFILES[model]
+    assert profile.has_deceleration == (theirs.get("MaxDeceleration") == Parameter.DECELERATION)
+    assert profile.has_resolution == (theirs.get("MicrostepResolution") == Parameter.MICROSTEP_RESOLUTION)
+    assert profile.has_unit_mode == (theirs.get("UnitMode") == Parameter.UNIT_MODE)

@@ -257,14 +257,40 @@ def test_a_move_whose_reply_is_spoilt_is_made_all_the_same():
     assert seen[1:] == [request for _, request in host.stand.requests][1:] == [move] * 3
 
 
-def test_a_power_cut_stops_it_and_loses_its_settings():
+def test_a_power_cut_stops_it_and_loses_all_but_its_heartbeat():
     host = Host(speed=1000, acceleration=500)
     host.ask(Op.SET_GLOBAL, 68, 5000)
     host.ask(Op.MOVE, 0, 5000)
     host.wait(1)
+    host.send(Request(1, Op.SET_GLOBAL, 7, 2, 99).encode())
+    read_variable = Request(1, Op.GET_GLOBAL, 7, 2).encode()
+    assert Reply.decode(host.send(read_variable)).value == 99
     host.stand.restart()
-    assert host.wait(1) == (250, 0)
-    assert [host.ask(Op.GET_GLOBAL, 68), *host.get(1, 4)] == [0, 0, Host().get(4)]
+    assert host.wait(0.5) == (250, 0)
+    assert host.get(1, 4) == [0, Host().get(4)]
+    assert Reply.decode(host.send(read_variable)).value == 0
+    assert host.ask(Op.GET_GLOBAL, 132) == 500
+    assert (host.ask(Op.GET_GLOBAL, 68), host.stand.eeprom_writes) == (5000, 1)
+    host.ask(Op.ROTATE_RIGHT, 0, 1000)
+    assert host.wait(6)[1] == 0
+
+
+@pytest.mark.parametrize("model", ["TMCM-1260", "TMCM-1321", "TMCM-1370"])
+def test_a_positioning_move_brakes_by_its_own_parameter(model):
+    host = Host(SimulatedStand(model=model), speed=1000, acceleration=1000)
+    host.set(17, 250)
+    host.ask(Op.MOVE, 0, 3500)  # 500 steps up in 1 s, 1000 steady in 1 s, and 2000 down in 4 s
+    assert host.wait(2) == pytest.approx((1500, 1000))
+    assert host.wait(2) == pytest.approx((3000, 500))
+    assert host.wait(2.1) == (3500, 0)
+
+
+def test_a_coarser_resolution_makes_each_step_longer():
+    host = Host()
+    host.set(140, 4)
+    host.ask(Op.MOVE, 0, 3200)
+    assert host.wait(1) == (51_200, 0)
+    assert host.get(Parameter.POSITION) == 3200
 
 
 @pytest.mark.parametrize("model", PROFILES)
