@@ -26,7 +26,7 @@ _LOG_EVERY_S = 30
 
 
 def drive(config_path: Path, work: Callable[["StandClient"], Awaitable[_T]]) -> _T:
-    """Ctrl-C and SIGTERM stop the stand."""
+    """Ctrl-C and SIGTERM stop the stand. However the work ends, a load that is left on is told on standard error."""
     from ..config import load_config
     from ..stand.client import stand_client
 
@@ -36,11 +36,21 @@ def drive(config_path: Path, work: Callable[["StandClient"], Awaitable[_T]]) -> 
             for number in STOP_SIGNALS:
                 asyncio.get_running_loop().add_signal_handler(number, task.cancel)
             await asyncio.wait([task])
+            await _warn_of_load(client)
         if task.cancelled():
             raise OperationError("interrupted; the stand was told to stop")
         return task.result()
 
     return asyncio.run(session())
+
+
+async def _warn_of_load(client: "StandClient") -> None:
+    try:
+        warning = await client.load_warning()
+    except OperationError:
+        warning = "The daemon has gone, so the stand may still be loaded. See `dopusk stand status`."
+    if warning:
+        print(warning, file=sys.stderr)
 
 
 @contextlib.contextmanager
@@ -91,6 +101,8 @@ def _show(status: Mapping[str, Any], as_json: bool) -> None:
         print_table(["axis", "mm", "encoder", "mm/s", "switch"], rows)
     for name, value in status["sensors"].items():
         print(name, "has no reading" if value is None else f"{round(value, 9):.4g}")
+    if held_n := (status.get("load") or {}).get("held_n"):
+        print(f"A load of {held_n:.4g} N is held, as a jog asked. `dopusk stand unload` takes it off.")
     if status["state"] == "moving" and status["motion"]["command"] == "run":
         print(_progress_line(status))
 
@@ -137,6 +149,12 @@ def stop(config: ConfigPath = DEFAULT_CONFIG, as_json: Json = False) -> None:
         return found
 
     _show(drive(config, work), as_json)
+
+
+@app.command()
+def unload(config: ConfigPath = DEFAULT_CONFIG, as_json: Json = False) -> None:
+    """Take the load off, even during a fault."""
+    _show(drive(config, lambda client: client.move("unload")), as_json)
 
 
 @app.command()

@@ -64,6 +64,21 @@ class StandClient:
                 on_progress(status)
         return status
 
+    async def load_warning(self) -> str | None:
+        """What the alert `stand_loaded` says, once the daemon has found what load there is."""
+        status = await self.ask("status")
+        while _is_weighing(status):
+            await asyncio.sleep(_LOOK_S)
+            status = await self.ask("status")
+        messages = (status.get("load") or {}).get("messages")
+        return messages and messages["en"]
+
+
+def _is_weighing(status: Mapping[str, Any]) -> bool:
+    """Whether the stand is at rest, with its load not found yet. A daemon that outlived an upgrade reports none."""
+    load = status.get("load")
+    return bool(load) and load["state"] == "changing" and status["phase"] == "at_rest"
+
 
 @contextlib.asynccontextmanager
 async def stand_client(config: Config) -> AsyncIterator[StandClient]:
@@ -82,7 +97,8 @@ async def stand_client(config: Config) -> AsyncIterator[StandClient]:
             while time.monotonic() < deadline_s:
                 await asyncio.sleep(_LOOK_S)
                 with contextlib.suppress(NoDaemonError):
-                    if not (await client.ask("status"))["problem"]:
+                    status = await client.ask("status")
+                    if not status["problem"] and not _is_weighing(status):
                         break
         yield client
 

@@ -1,6 +1,7 @@
 """Jogs and programs, as tasks that may be cancelled at any moment. Whoever cancels one must stop the axes."""
 
 import asyncio
+import contextlib
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -18,7 +19,8 @@ from .settings import StandSettings
 _TICK_S = 0.015
 _LOADING_S = 60
 _SPARE_S = 1.0
-_NEAR_STEPS = 2
+NEAR_STEPS = 2
+"""Two positions that are no more microsteps apart than this are the same."""
 
 
 @dataclass
@@ -31,14 +33,13 @@ class Progress:
 
 
 def is_at(axis: Axis, position_mm: float) -> bool:
-    return abs(axis.position_mm - position_mm) <= _NEAR_STEPS * abs(axis.settings.mm_per_step)
+    return abs(axis.position_mm - position_mm) <= NEAR_STEPS * abs(axis.settings.mm_per_step)
 
 
-async def go_to(axis: Axis, position_mm: float, speed_mm_s: float = math.inf) -> None:
+async def go_to(axis: Axis, position_mm: float, speed_mm_s: float = math.inf, past_travel: bool = False) -> None:
     settings = axis.settings
-    braking_s = settings.max_speed_mm_s / settings.acceleration_mm_s2
-    allowed_s = 2 * (move_s(position_mm - await axis.locate(), speed_mm_s, settings) + braking_s) + _SPARE_S
-    await axis.move_to(position_mm, speed_mm_s)
+    allowed_s = 2 * (move_s(position_mm - await axis.locate(), speed_mm_s, settings) + settings.braking_s) + _SPARE_S
+    await axis.move_to(position_mm, speed_mm_s, past_travel)
     deadline_s = time.monotonic() + allowed_s
     while not is_at(axis, position_mm):
         if time.monotonic() > deadline_s:
@@ -53,8 +54,15 @@ async def go_to(axis: Axis, position_mm: float, speed_mm_s: float = math.inf) ->
         await axis.locate()
 
 
+async def halt(axes: Mapping[str, Axis]) -> None:
+    """Tells each axis to stop, the press first. If the link is gone, the heartbeat does it."""
+    for name in sorted(axes):
+        with contextlib.suppress(OperationError):
+            await axes[name].stop()
+
+
 async def come_to_rest(axis: Axis) -> None:
-    deadline_s = time.monotonic() + 2 * axis.settings.max_speed_mm_s / axis.settings.acceleration_mm_s2 + _SPARE_S
+    deadline_s = time.monotonic() + 2 * axis.settings.braking_s + _SPARE_S
     while True:
         before_mm = await axis.locate()
         await asyncio.sleep(_TICK_S)

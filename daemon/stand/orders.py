@@ -1,6 +1,7 @@
 """A request to move, checked against the stand as it is and turned into work. Nothing moves until that is called."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from ...protocols.errors import InputError, OperationError
 from ...protocols.languages import Words
 from ..config import Config
 from .dry_run import dry_run
-from .motions import ProgramRun, Progress, go_to
+from .motions import ProgramRun, Progress, go_to, is_at
 from .requests import StandRequest
 from .senses import Senses
 from .settings import StandSettings
@@ -21,10 +22,12 @@ _JOG_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Order:
-    """A `release` only draws the press back, which no fault may prevent."""
+    """The work of one motion."""
 
     work: Callable[[], Awaitable[None]]
+    moves_press: bool
     release: bool = False
+    """Whether it only draws the press back, which no fault may prevent."""
     progress: Progress | None = None
 
 
@@ -39,7 +42,8 @@ def jog_order(request: StandRequest, axes: Mapping[str, Axis]) -> Order:
         raise InputError(f"{target_mm:g} mm is out of the {axis.name}'s travel, {lowest:g} to {highest:g}")
     if (speed := request.speed_mm_s or _JOG_SHARE * axis.settings.max_speed_mm_s) > axis.settings.max_speed_mm_s:
         raise InputError(f"{speed:g} mm/s is over the {axis.name}'s limit of {axis.settings.max_speed_mm_s:g}")
-    return Order(lambda: go_to(axis, target_mm, speed), release=axis.name == "press" and target_mm < axis.position_mm)
+    is_press = axis.name == "press"
+    return Order(lambda: go_to(axis, target_mm, speed), is_press, release=is_press and target_mm < axis.position_mm)
 
 
 def home_order(request: StandRequest, axes: Mapping[str, Axis]) -> Order:
@@ -56,7 +60,7 @@ def home_order(request: StandRequest, axes: Mapping[str, Axis]) -> Order:
                     )
                 ) from None
 
-    return Order(home)
+    return Order(home, moves_press=request.axis != "slide")
 
 
 def run_order(
@@ -64,6 +68,8 @@ def run_order(
 ) -> Order:
     if not (program := request.program):
         raise InputError("a run needs a program")
+    if "press" in axes:
+        _check_within_travel(axes["press"])
     progress = Progress(len(program.steps), dry_run(program, config, axes["slide"].position_mm).duration_s)
     conditions = {step.until.channel for step in program.steps if step.until.channel}
 
@@ -71,4 +77,11 @@ def run_order(
         async with senses.watching(conditions, _FIRST_READING_S):
             await ProgramRun(axes, senses, config.stand or StandSettings(), progress).run(program, announce)
 
-    return Order(run, progress=progress)
+    return Order(run, moves_press=True, progress=progress)
+
+
+def _check_within_travel(press: Axis) -> None:
+    """A program could not bring the press back to a start that lies under its travel."""
+    lowest_mm, _ = press.settings.travel_mm or (-math.inf, math.inf)
+    if press.position_mm < lowest_mm and not is_at(press, lowest_mm):
+        raise OperationError(f"the press is at {press.position_mm:.4g} mm, out of its travel; home it first")

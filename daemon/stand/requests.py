@@ -11,7 +11,7 @@ class StandRequest(Settings):
     """With `stops`, from a status, a motion is refused if the stand has been told to stop since then."""
 
     action: Literal["stand"]
-    command: Literal["status", "trials", "jog", "home", "stop", "reset", "run"]
+    command: Literal["status", "trials", "jog", "home", "stop", "reset", "run", "unload"]
     axis: AxisName | None = None
     by_mm: Number | None = None
     to_mm: Number | None = None

@@ -32,6 +32,8 @@ class Sense:
     period_s: float = 0
     code: float = math.nan
     still_s: float = 0
+    changed_s: float = -math.inf
+    """When its code was last seen to change."""
     breach: Words | None = None
     doubt: Words | None = None
 
@@ -59,7 +61,7 @@ class Senses:
         """Other channels count as the stand's own sensors, from their first readings until the block ends."""
         own, self._awaited = self.latest, {name: Sense() for name in channels if name not in self.latest}
         try:
-            await _until_read(self._awaited.values(), -math.inf, patience_s)
+            await _until_read(self._awaited.values(), patience_s)
             if silent := next((name for name, sense in self._awaited.items() if sense.taken_s == -math.inf), None):
                 raise OperationError(_stale(silent))
             self.latest = own | self._awaited
@@ -67,10 +69,31 @@ class Senses:
         finally:
             self.latest, self._awaited = own, {}
 
-    async def next_load(self) -> None:
-        """Returns once the load has been sampled after this call, or has had its time for that."""
-        if self._stand.load:
-            await _until_read([self.latest[self._stand.load]], time.monotonic(), self._stand.stale_after_s)
+    @property
+    def load_patience_s(self) -> float:
+        """The time within which a working load sensor gives a reading that can be believed."""
+        period_s = self.latest[self._stand.load].period_s if self._stand.load else 0
+        return max(self._stand.stale_after_s, self._noise_s()) + 2 * period_s
+
+    def load_since(self, since_s: float = -math.inf) -> float | None:
+        """The load, if its sensor works and has been read after this moment.
+
+        A sensor that has only just frozen is not doubted yet, so a noisy one must also have changed its code since.
+        """
+        sense = self.latest.get(self._stand.load or "")
+        if not sense or sense.doubt or self._is_stale(sense):
+            return None
+        alive_s = min(sense.taken_s, sense.changed_s) if self._noise_s() else sense.taken_s
+        return sense.value if alive_s > since_s else None
+
+    async def next_load(self) -> float | None:
+        """The load as it is sampled after this call, or None once its sensor has had its time for that."""
+        asked_s = time.monotonic()
+        while self._stand.load and time.monotonic() < asked_s + self.load_patience_s:
+            if (load_n := self.load_since(asked_s)) is not None:
+                return load_n
+            await asyncio.sleep(_LOOK_S)
+        return None
 
     def take(self, block: Samples) -> Words | None:
         """Gives a breached limit."""
@@ -83,6 +106,8 @@ class Senses:
         late_s = max((self._clock.now_ns() - block.last_ns) / 1e9, 0)  # a box may be sending what it had kept
         sense.value, sense.period_s = float(last.mean()), 1 / (block.rate_hz or math.inf)
         sense.taken_s = time.monotonic() - late_s - (len(last) - 1) * sense.period_s / 2
+        if name == self._stand.load:
+            _note_last_change(sense, block.codes, time.monotonic() - late_s)
         is_still = bool((block.codes == sense.code).all())
         sense.code, sense.still_s = (
             float(block.codes[-1]),
@@ -107,9 +132,19 @@ class Senses:
     def problem(self) -> Words | None:
         """Why nothing may move."""
         for name, sense in self.latest.items():
-            if time.monotonic() - sense.taken_s > self._stand.stale_after_s + 2 * sense.period_s:
+            if self._is_stale(sense):
                 return _stale(name)
         return self.breach or next((sense.doubt for sense in self.latest.values() if sense.doubt), None)
+
+    def _is_stale(self, sense: Sense) -> bool:
+        return time.monotonic() - sense.taken_s > self._stand.stale_after_s + 2 * sense.period_s
+
+    def _noise_s(self) -> float:
+        """The time within which noise must change the load's code, or 0 if its channel may well be quiet."""
+        name = self._stand.load
+        if not name or self._channels[name].stuck_after_s is not None:
+            return 0
+        return self._frozen_after_s(name, self._channels[name], self.latest[name])
 
     def _frozen_after_s(self, name: str, settings: ChannelSettings, sense: Sense) -> float:
         """The load is in a loop, which would press on for as long as a frozen reading is believed."""
@@ -119,13 +154,21 @@ class Senses:
         return min(usual_s, max(_FROZEN_S, _FROZEN_SAMPLES * sense.period_s))
 
 
+def _note_last_change(sense: Sense, codes: np.ndarray, last_taken_s: float) -> None:
+    others = np.flatnonzero(codes != codes[-1])
+    if len(others):
+        sense.changed_s = last_taken_s - (len(codes) - 2 - int(others[-1])) * sense.period_s
+    elif not math.isnan(sense.code) and codes[-1] != sense.code:
+        sense.changed_s = last_taken_s - (len(codes) - 1) * sense.period_s
+
+
 def _stale(name: str) -> Words:
     return Words(f"The sensor {name} sends no fresh readings", f"От датчика {name} не поступают новые показания")
 
 
-async def _until_read(senses: Collection[Sense], after_s: float, patience_s: float) -> None:
+async def _until_read(senses: Collection[Sense], patience_s: float) -> None:
     deadline_s = time.monotonic() + patience_s
     while time.monotonic() < deadline_s:
-        if all(sense.taken_s > after_s for sense in senses):
+        if all(sense.taken_s > -math.inf for sense in senses):
             return
         await asyncio.sleep(_LOOK_S)

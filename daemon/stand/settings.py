@@ -51,6 +51,11 @@ class StandSettings(Settings):
         return self.unloaded_n or 0.01 * (self.max_load_n or 0)
 
     @property
+    def off_n(self) -> float:
+        """A reported load must fall under this, so that noise about `free_n` raises no train of alerts."""
+        return 0.8 * self.free_n
+
+    @property
     def touch_n(self) -> float:
         """The least load that is held."""
         return 2 * self.free_n

@@ -83,10 +83,13 @@ class EarlierParts:
 
 @dataclass(frozen=True)
 class StandEvent:
-    """What the stand was told or has done (docs/stand.md). A motion ends in `done`, `stop` or `fault`, then `rest`."""
+    """What the stand was told or has done (docs/stand.md). A motion ends in `done`, `stop` or `fault`, then `rest`.
+
+    `noted` says that what is known of the stand has changed while it was at rest.
+    """
 
     time_ns: int
-    event: Literal["jog", "home", "run", "step", "done", "stop", "fault", "rest", "reset"]
+    event: Literal["jog", "home", "run", "unload", "step", "done", "stop", "fault", "rest", "reset", "noted"]
     detail: dict[str, Any]
 
 

@@ -147,8 +147,10 @@ ALERT_KINDS = (
     *("predicted", "unreliable", "out_of_tolerance", "shift", "sensor_fault"),
     *("sensor_clipped", "sensor_stuck", "sensor_open", "stand_fault", "device_lost", "journal_failing", "data_dropped"),
     "bad_file",
+    "stand_loaded",
 )
-ALARM_KINDS = "stand_fault", "out_of_tolerance", "unreliable", "journal_failing"  # the most urgent first
+ALARM_KINDS = "stand_loaded", "stand_fault", "out_of_tolerance", "unreliable", "journal_failing"
+"""The most urgent first."""
 
 
 @dataclass(frozen=True)

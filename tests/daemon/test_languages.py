@@ -65,7 +65,7 @@ async def of_devices(cell):
 
         assert (await client.ask("status"))["messages"] is None
         bad, rig.pair.extra_load_n = gauge.write("bad.csv", 1, header="x"), 600
-        await until_open("bad_file", "stand_fault")
+        await until_open("bad_file", "stand_fault", "stand_loaded")
         status = await client.ask("status")
         assert status["messages"]["en"] == status["fault"]
         assert re.match(r"Показание датчика load достигло [\d,]+ Н при пределе 500\.", status["messages"]["ru"])

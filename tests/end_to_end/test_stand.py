@@ -57,7 +57,8 @@ async def test_the_load_and_the_speed_follow_their_laws(rig, cell, stiffness_n_m
     assert np.median(loads[times > 1.3]) == pytest.approx(100, abs=2)
     ops = [(request.op, request.type) for _, request in rig.controller.requests]
     first_move = next(at for at, (op, _) in enumerate(ops) if op in MOVES)
-    assert ops.index((Op.SET_GLOBAL, HEARTBEAT)) < ops.index((Op.GET_GLOBAL, HEARTBEAT)) < first_move
+    written = ops.index((Op.SET_GLOBAL, HEARTBEAT))
+    assert ops.index((Op.GET_GLOBAL, HEARTBEAT), written) < first_move
 
 
 async def test_a_turning_sample_runs_until_a_measured_condition(cell):
@@ -150,6 +151,18 @@ async def test_only_a_second_stop_ends_the_unloading_after_a_fault(rig, stops):
             status = await client.ask("stop")
         await client.follow(status)
     assert (rig.press.position == 0) == (stops == 1)
+
+
+async def test_unloading_after_a_restart_goes_past_the_travel_and_a_program_then_needs_homing(rig):
+    async with rig.served() as client:
+        await client.move("jog", axis="press", to_mm=1.6, speed_mm_s=4)
+        rig.controller.restart()
+        await status_when(client, lambda status: status["fault"] and not status["problem"])
+        await client.move("unload")
+        assert rig.pair.load_n < 5
+        await client.ask("reset")
+        with pytest.raises(OperationError, match="home it first"):
+            await client.run(program(LONG))
 
 
 async def test_a_stop_that_comes_with_the_journals_receipt_is_not_lost(rig, monkeypatch):
@@ -258,7 +271,9 @@ def test_the_motor_stops_after_kill_9_and_stays_stopped_after_the_restart(rig, c
         assert command.wait(10) == 1
     stood = rig.slide.position, rig.press.position
     assert stood[0] < 140 * 5120
-    assert "ended while the stand was moving" in dopusk("stand", "jog", "--by", 1, "-c", cell.path, status=1).stderr
+    refusal = dopusk("stand", "jog", "--by", 1, "-c", cell.path, status=1).stderr
+    assert "ended while the stand was moving" in refusal
+    assert "The stand is loaded with" in refusal
     assert json.loads(dopusk("stand", "status", "--json", "-c", cell.path).stdout)["state"] == "fault"
     assert (rig.slide.position, rig.press.position) == stood
 

@@ -1,0 +1,76 @@
+"""The watch over a motion. A guard runs beside the work, and ends it by raising."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Mapping
+
+from ...drivers.tmcl import TmclDriver
+from ...drivers.tmcl_axis import Axis
+from ...protocols.errors import OperationError
+from ...protocols.languages import Words, comma
+from .senses import Senses
+from .settings import StandSettings
+
+_GUARD_S = 0.01
+_OVERSPEED = 1.1
+_OVERTRAVEL = 0.01
+
+
+async def guard_motion(
+    driver: TmclDriver, axes: Mapping[str, Axis], knows_travel: bool, find_problem: Callable[[], Words | None]
+) -> None:
+    """Watches the link, the axes' limits, the daemon's own pace, and whatever `find_problem` looks at."""
+    inside = [axis for axis in axes.values() if knows_travel and not _is_outside(axis)]
+    while True:
+        if driver.axes is not axes:
+            raise OperationError(Words("The link to the controller was lost", "Связь с контроллером потеряна"))
+        for axis in axes.values():
+            _check_limits(axis, axis in inside)
+        if problem := find_problem():
+            raise OperationError(problem)
+        looked_s = time.monotonic()
+        await asyncio.sleep(_GUARD_S)
+        if time.monotonic() - looked_s > driver.settings.heartbeat_ms / 1000:
+            raise OperationError(
+                Words(
+                    "The daemon was held up for longer than heartbeat_ms",
+                    "Задержка в работе службы превысила heartbeat_ms",
+                )
+            )
+
+
+async def guard_release(senses: Senses, stand: StandSettings) -> None:
+    """Watches a jog that draws the press back, which only a growing load may end."""
+    most_n = max(stand.max_load_n or 0, abs(senses.load_n) + stand.free_n)
+    while True:
+        if (load_n := abs(senses.load_n)) > most_n:
+            raise OperationError(
+                Words(
+                    f"The load grows to {load_n:.4g} N as the press goes back; check its reverse",
+                    f"При отводе оси press нагрузка растёт до {comma(load_n, '.4g')} Н; проверьте её ключ reverse",
+                )
+            )
+        await asyncio.sleep(_GUARD_S)
+
+
+def _check_limits(axis: Axis, was_inside: bool) -> None:
+    if abs(axis.speed_mm_s) > _OVERSPEED * axis.settings.max_speed_mm_s:
+        raise OperationError(
+            Words(
+                f"The {axis.name} runs at {axis.speed_mm_s:.4g} mm/s, over its limit",
+                f"Скорость оси {axis.name} выше допустимой: {comma(axis.speed_mm_s, '.4g')} мм/с",
+            )
+        )
+    if was_inside and _is_outside(axis):
+        raise OperationError(
+            Words(
+                f"The {axis.name} is at {axis.position_mm:.4g} mm, out of its travel",
+                f"Ось {axis.name} вышла за пределы хода: {comma(axis.position_mm, '.4g')} мм",
+            )
+        )
+
+
+def _is_outside(axis: Axis) -> bool:
+    lowest, highest = axis.settings.travel_mm or (-math.inf, math.inf)
+    return max(lowest - axis.position_mm, axis.position_mm - highest) > _OVERTRAVEL * (highest - lowest)

@@ -1,0 +1,63 @@
+"""The two ways of taking the load off: to a place that is known to be free, and under the load sensor's watch."""
+
+import math
+
+from ...drivers.tmcl import TmclDriver
+from ...drivers.tmcl_axis import Axis
+from ...protocols.errors import OperationError
+from ...protocols.languages import Words, comma
+from .motions import come_to_rest, go_to, is_at
+from .senses import Senses
+from .settings import StandSettings
+
+_STEP_SHARE = 0.1
+"""One step back is worth at most this share of `max_load_n`, which bounds the harm of a press that is reversed."""
+
+_MOST_IDLE_STEPS = 3
+"""Backlash may swallow a step or two. If the load has not fallen after this many, it does not come from the press."""
+
+
+async def return_to(driver: TmclDriver, press: Axis, free_mm: float) -> None:
+    """Takes the press back to where it stood free. It needs no sensor."""
+    for _ in range(2):  # a press that is still braking may pass the place only after the first look
+        if await press.locate() > free_mm and not is_at(press, free_mm):
+            await driver.arm()
+            await go_to(press, free_mm, past_travel=True)
+        await come_to_rest(press)
+
+
+async def back_off(driver: TmclDriver, press: Axis, senses: Senses, stand: StandSettings, lowest_mm: float) -> None:
+    """Takes the press back step by step, for as long as the load falls, until it is off."""
+    assert stand.max_load_n
+    assert stand.stiffness_n_mm
+    await come_to_rest(press)
+    least_n = math.inf
+    idle_steps = 0
+    await driver.arm()
+    while (load_n := await _weigh(senses)) >= stand.off_n:
+        idle_steps = 0 if load_n < least_n - stand.free_n else idle_steps + 1
+        least_n = min(least_n, load_n)
+        is_growing = load_n > least_n + stand.touch_n
+        if is_growing or idle_steps >= _MOST_IDLE_STEPS or press.position_mm < lowest_mm or is_at(press, lowest_mm):
+            raise OperationError(
+                Words(
+                    f"The load is {load_n:.4g} N and does not come off as the press goes back; "
+                    "check the sample, the channel's tare, and the press's reverse and travel_mm",
+                    f"Нагрузка {comma(load_n, '.4g')} Н не снимается при отводе оси press; "
+                    "проверьте образец, ключ канала tare и ключи оси reverse и travel_mm",
+                )
+            )
+        step_n = min(load_n + stand.touch_n, _STEP_SHARE * stand.max_load_n)
+        await go_to(press, max(press.position_mm - step_n / stand.stiffness_n_mm, lowest_mm), past_travel=True)
+
+
+async def _weigh(senses: Senses) -> float:
+    load_n = await senses.next_load()
+    if load_n is None:
+        raise OperationError(
+            Words(
+                "The load cannot be read, so the press cannot go back under its watch",
+                "Нагрузка не измеряется, поэтому отвести ось press по показаниям датчика нельзя",
+            )
+        )
+    return abs(load_n)
