@@ -8,6 +8,7 @@ import subprocess
 import tomli_w
 from playwright.sync_api import expect
 
+from dopusk.daemon.control import ask_daemon
 from dopusk.protocols.records import Command
 from tests.support.cell import DOPUSK, json_lines
 from tests.support.servers import free_port, is_listening
@@ -121,8 +122,9 @@ def test_a_replay_has_the_page_and_no_buttons(page, cell):
         assert replay.wait(30) == 0
 
 
-def test_the_stop_button_stops_the_stand(page, cell):
+def test_a_double_click_on_stop_counts_as_one_and_a_load_can_be_taken_off(page, cell):
     rig = Rig(cell)
+    cell.config["stand"]["remote_start"] = True
     daemon = cell.start()
     page.goto(daemon.url)
     expect(page.locator("#stand")).to_contain_text("At rest")
@@ -131,7 +133,19 @@ def test_the_stop_button_stops_the_stand(page, cell):
     with command("stand", "run", program, "-c", cell.path):
         expect(page.locator("#stand")).to_contain_text("Moving")
         until(rig.is_sliding)
-        page.get_by_role("button", name="Stop the stand").click()
+        stop = page.get_by_role("button", name="Stop the stand")
+        stop.dblclick(delay=40)
+        stop.dispatch_event("click")  # as a touch screen gives it, with no count
         expect(page.locator("#stand")).to_contain_text("At rest")
         assert rig.is_still()
+        assert (rig.press.position, daemon.state()["stand"]["stops"]) == (0, 1)
+    ask_daemon(cell.data_dir, {"action": "stand", "command": "jog", "axis": "press", "to_mm": 0.6, "speed_mm_s": 4})
+    expect(page.locator("#stand")).to_contain_text(re.compile(r"A load of 9\d(\.\d)? N is held"))
+    rig.pair.extra_load_n = 50
+    expect(page.locator(".alert")).to_contain_text("Stand loaded")
+    expect(page.locator("#summary")).to_contain_text("Act now")
+    rig.pair.extra_load_n = 0
+    page.get_by_role("button", name="Unload").click()
+    expect(page.locator(".alert")).to_have_count(0)
+    assert rig.pair.load_n == 0
     page.goto("about:blank")

@@ -5,7 +5,11 @@ import { byId, el, fill, remembered, t } from "./common.js";
 
 const TIMEOUT_MS = 10_000;
 const PROBLEM_SHOWN_MS = 15_000;
+// A double click takes up to 500 ms by most systems' default, and a double tap with gloves somewhat longer.
+const DOUBLE_CLICK_MS = 800;
+const STAND_COMMANDS = ["stop", "unload"];
 
+const pressedAt = new Map();
 let token = remembered("token"), problemTimer;
 
 // Whether the viewer has agreed.
@@ -22,7 +26,7 @@ function ask(question, agreement, ...fields) {
 }
 
 async function requestsOf(action, about, { parameters }) {
-  if (action === "stop") return [{ action: "stand", command: "stop" }];
+  if (STAND_COMMANDS.includes(action)) return [{ action: "stand", command: action }];
   if (action === "acknowledge") return about.split(" ").map((id) => ({ action, id }));
   const boxes = Object.keys(parameters).map((name) =>
     el("input", { type: "checkbox", value: name, checked: parameters[about].same_tool.includes(name) }));
@@ -65,10 +69,18 @@ function report(problem) {
   if (problem) problemTimer = setTimeout(report, PROBLEM_SHOWN_MS);
 }
 
+// A second stop halts the unloading, so a double click must count as one. A touch screen may not count its taps.
+function isSecondClick(action, { detail, timeStamp }) {
+  if (!STAND_COMMANDS.includes(action)) return false;
+  if (pressedAt.has(action) && (detail === 2 || timeStamp - pressedAt.get(action) < DOUBLE_CLICK_MS)) return true;
+  pressedAt.set(action, timeStamp);
+  return false;
+}
+
 export function offer(state, refresh) {
-  addEventListener("click", async ({ target }) => {
-    const pressed = target.closest("button[name]");
-    if (!pressed) return;
+  addEventListener("click", async (click) => {
+    const pressed = click.target.closest("button[name]");
+    if (!pressed || isSecondClick(pressed.name, click)) return;
     try {
       let problem;
       for (const request of await requestsOf(pressed.name, pressed.value, state())) problem ||= await send(request, state().actions_need);

@@ -2,7 +2,7 @@
 
 import { duration, el, t } from "./common.js";
 
-const ALARMS = ["stand_fault", "out_of_tolerance", "unreliable", "journal_failing"];
+const ALARMS = ["stand_loaded", "stand_fault", "out_of_tolerance", "unreliable", "journal_failing"];
 
 export const conditionOf = (kinds) => (kinds.some((kind) => ALARMS.includes(kind)) ? "alarm" : kinds.length ? "warning" : "fine");
 
@@ -16,6 +16,7 @@ export const kindName = (kind) => ({
   sensor_stuck: t("Sensor stuck", "Датчик завис"),
   sensor_open: t("Sensor open", "Обрыв датчика"),
   stand_fault: t("Stand fault", "Авария стенда"),
+  stand_loaded: t("Stand loaded", "Стенд под нагрузкой"),
   device_lost: t("Device lost", "Нет связи"),
   journal_failing: t("Not recording", "Запись не идёт"),
   data_dropped: t("Data dropped", "Потеря данных"),
@@ -26,6 +27,7 @@ export const actionName = (action) => ({
   acknowledge: t("Acknowledge", "Принять"),
   tool_change: t("Tool changed", "Инструмент заменён"),
   stop: t("■ Stop the stand", "■ Стоп стенда"),
+  unload: t("Unload", "Снять нагрузку"),
 })[action];
 
 // cell-actions.js hears the click. A replay has no buttons.

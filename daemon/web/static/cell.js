@@ -2,6 +2,7 @@
 
 import { offer } from "./cell-actions.js";
 import { showHealth, troubleOf } from "./cell-health.js";
+import { loadNote } from "./cell-load.js";
 import { showParameters } from "./cell-parameters.js";
 import { showSignals } from "./cell-signals.js";
 import { ago, button, conditionOf, figures, kindName } from "./cell-words.js";
@@ -117,6 +118,7 @@ function showStand(state) {
       ...Object.entries(stand.sensors).map(([role, value]) => [names[role] ?? role, `${number(value, 3)} ${units[role] ?? ""}`]),
       motion?.steps && [t("Step", "Шаг"), `${motion.step} / ${motion.steps}`, duration(motion.elapsed_s)],
     ]),
+    loadNote(state),
     motion?.duration_s && el("progress", { max: motion.duration_s, value: motion.elapsed_s }),
   );
 }
