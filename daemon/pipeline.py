@@ -17,6 +17,7 @@ from .inbox import Inbox
 from .live import Live
 from .recorder import Recorder
 from .store.database import StorageError
+from .store.losses import DATA_DROPPED, LOSS_ACKNOWLEDGED, find_alert, lasting_loss, overflow_words
 
 COMMIT_INTERVAL_S = 0.15
 _TIDY_EVERY_S = 0.4
@@ -45,6 +46,7 @@ class Pipeline:
         self._thread = ThreadPoolExecutor(1, "journal")
         self._finishing = False
         self._modelling_ends_s = math.inf
+        self._told_dropped = 0
 
     async def run(self) -> None:
         """Returns once `finish` was called and everything is recorded."""
@@ -111,6 +113,20 @@ class Pipeline:
     async def _tidy(self) -> None:
         for condition in await self._in_thread(self._recorder.tidy, self._clock.now_ns()):
             self._inbox.put(condition)
+        for condition in self._tell_of_overflow():
+            self._inbox.put(condition)
+
+    def _tell_of_overflow(self) -> list[Condition]:
+        """Records that found the inbox full are lost for good, so their alert stays until it is acknowledged."""
+        now_ns = self._clock.now_ns()
+        alert = find_alert(self._live.alerts.values(), DATA_DROPPED, "journal")
+        untold = self._inbox.dropped - self._told_dropped
+        if untold and not self._inbox.holds_burst:
+            self._told_dropped += untold
+            return lasting_loss(now_ns, "journal", overflow_words(untold), alert)
+        if alert and alert.state == "acknowledged":
+            return [Condition(now_ns, DATA_DROPPED, "journal", False, *LOSS_ACKNOWLEDGED)]
+        return []
 
     async def _commit(self, records: Sequence[Record]) -> None:
         while records:

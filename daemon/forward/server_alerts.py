@@ -8,11 +8,10 @@ from collections.abc import Callable, Sequence
 from ...protocols.languages import Words
 from ...protocols.records import Alert, Condition, Record
 from ..live import Live
-from ..store.losses import DATA_DROPPED, find_alert, is_only_about_pruning, lasting_loss
+from ..store.losses import DATA_DROPPED, LOSS_ACKNOWLEDGED, find_alert, is_only_about_pruning, lasting_loss
 
 Report = Callable[[Condition], None]
 
-_ACKNOWLEDGED = Words("The loss has been acknowledged.", "Оповещение о потере данных принято.")
 _CHANGED = Words("This has changed, and a new alert says how.", "Положение изменилось; см. новое оповещение.")
 _REPEAT_AFTER_S = 30  # a report that has had no effect is usually waiting for a disk that fails
 
@@ -78,7 +77,7 @@ class ServerAlerts:
         if not alert or is_only_about_pruning(alert) or self._telling_of_loss.locked():
             return
         if alert.state == "acknowledged":
-            self.clear(DATA_DROPPED, _ACKNOWLEDGED)
+            self.clear(DATA_DROPPED, LOSS_ACKNOWLEDGED)
         else:
             self._asked.pop(DATA_DROPPED, None)
 

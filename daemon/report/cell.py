@@ -16,7 +16,7 @@ from .verdict import Finding, State, Verdict, against, chance, limits, margin
 _FEW, _ENOUGH = 10, 30
 _BRIEFLY = {State.BAD: "not\u00a0fit", State.UNKNOWN: "unknown", State.CAUTION: "caution", State.GOOD: "fit"}
 _ALERTS = {
-    **dict.fromkeys(["unreliable", "out_of_tolerance", "stand_fault"], State.BAD),
+    **dict.fromkeys(["unreliable", "out_of_tolerance", "stand_fault", "stand_loaded"], State.BAD),
     **dict.fromkeys(["sensor_clipped", "sensor_stuck", "sensor_open"], State.BAD),
     "sensor_fault": State.UNKNOWN,
 }

@@ -11,9 +11,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...protocols import record_codec
 from ...protocols.errors import InputError, OperationError
-from ...protocols.records import Alert, Record
+from ...protocols.records import Record
 from .database import Format, Place, files_of, is_damage
 from .history_rebuild import Rebuild, Rebuilder
 from .history_rows import Row, RowMaker, check_rows, insert_rows
@@ -76,7 +75,7 @@ class History:
         except _READ_ERRORS as error:
             if not is_damage(error) or isinstance(error, InputError):
                 raise
-            self._begin_again(str(error))
+            self._begin_again(_cause_of(error))
         if not (self.checkpoint or self.rebuild):
             if find_sessions(sessions_folder(data_dir)):
                 self._db.close()
@@ -188,7 +187,7 @@ class History:
         if not is_damage(error):
             raise error
         self._db.close()
-        self._begin_again(str(error))
+        self._begin_again(_cause_of(error))
 
     def _begin_again(self, cause: str | None) -> None:
         """Makes a new file, which a rebuild is to fill. `cause` is the old one's damage, or None if it is missing."""
@@ -217,6 +216,11 @@ class History:
         )
         with self._db:
             self._write_rebuild(self.rebuild)
+
+
+def _cause_of(error: Exception) -> str:
+    """SQLite quotes the whole of a text that it cannot decode, which is too much for an alert."""
+    return str(error).partition(" with text ")[0]
 
 
 def _seal(place: Place) -> bytes:
@@ -252,13 +256,3 @@ def saved_monitor(data_dir: Path) -> dict[str, Any] | None:
         return json.loads(zlib.decompress(rows[0][0])) if rows else None
     except (sqlite3.Error, zlib.error, ValueError) as error:
         raise OperationError(f"{data_dir / _NAME} cannot be read: {error}") from None
-
-
-def alerts_of_sessions(data_dir: Path, sessions: range) -> list[Alert]:
-    query = "SELECT body FROM records WHERE kind = 'alert' AND session >= ? AND session < ? ORDER BY id"
-    try:
-        bodies = query_history(data_dir, query, sessions.start, sessions.stop)
-        return [alert for (body,) in bodies if isinstance(alert := record_codec.decode("alert", "", body), Alert)]
-    except (sqlite3.Error, ValueError) as error:
-        log.error("the alerts of deleted sessions cannot be read from the history: %s", error)
-        return []

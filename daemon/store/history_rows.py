@@ -31,7 +31,7 @@ _ROWS_A_STATEMENT = 150
 
 _ROWS_A_CHECK = 200
 
-_SELECT_ROWS = """
+SELECT_ROWS = """
     SELECT id, session, time_ns, kind, subject, body, (SELECT crc FROM checksums WHERE checksums.id = records.id)
     FROM records
 """
@@ -95,7 +95,7 @@ def check_rows(db: sqlite3.Connection, after_id: int) -> int | None:
 
     It gives the id of the last row that it has read, or None at the table's end.
     """
-    found = db.execute(f"{_SELECT_ROWS} WHERE id > ? ORDER BY id LIMIT ?", [after_id, _ROWS_A_CHECK]).fetchall()
+    found = db.execute(f"{SELECT_ROWS} WHERE id > ? ORDER BY id LIMIT ?", [after_id, _ROWS_A_CHECK]).fetchall()
     if not found:
         if db.execute("SELECT 1 FROM checksums WHERE id > ?", [after_id]).fetchone():
             raise sqlite3.DatabaseError(f"the records after {after_id} are missing")

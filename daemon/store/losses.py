@@ -8,6 +8,7 @@ from ...protocols.languages import Words
 from ...protocols.records import Alert, Condition
 
 DATA_DROPPED = "data_dropped"
+LOSS_ACKNOWLEDGED = Words("The loss has been acknowledged.", "Оповещение о потере данных принято.")
 
 _MEND = Words("Mend the server.", "Восстановите работу сервера.")
 _ACKNOWLEDGE = Words("Acknowledge this alert to close it.", "Примите это оповещение, чтобы закрыть его.")
@@ -58,6 +59,13 @@ def pruning_words(session: int) -> Words:
         f"Session {session} was deleted to make room before InfluxDB had it, and later ones may follow. {_MEND.en}",
         f"Сеанс {session} удалён из-за нехватки места до передачи в InfluxDB; за ним могут последовать другие. "
         f"{_MEND.ru}",
+    )
+
+
+def overflow_words(records: int) -> Words:
+    return Words(
+        f"Parts or events came faster than the journal could take them, and {records} were not recorded.",
+        f"Детали или события поступали быстрее, чем шла запись в журнал; не записано: {records}.",
     )
 
 

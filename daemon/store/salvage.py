@@ -10,6 +10,7 @@ from ...protocols import record_codec
 from ...protocols.records import Record
 from .database import Place
 from .history import query_history
+from .history_rows import SELECT_ROWS, Row
 
 _PAGE_ROWS = 5000
 _UNREADABLE = sqlite3.Error, UnicodeError, MemoryError  # SQLite may quote a damaged name, or believe a damaged length
@@ -29,15 +30,12 @@ def count_salvage(data_dir: Path, sessions: range, kinds: Collection[str]) -> di
 
 def salvage(data_dir: Path, sessions: range, kinds: Collection[str]) -> Iterator[list[Record]]:
     """The records of these kinds, in their order, a page at a time."""
-    query = (
-        f"SELECT id, kind, CAST(body AS BLOB) FROM records NOT INDEXED WHERE {_condition(kinds)} AND id > ? "
-        f"ORDER BY id LIMIT {_PAGE_ROWS}"
-    )
+    query = f"{SELECT_ROWS} NOT INDEXED WHERE {_condition(kinds)} AND id > ? ORDER BY id LIMIT {_PAGE_ROWS}"
     last_id = 0
     try:
         while rows := query_history(data_dir, query, sessions.start, sessions.stop, *kinds, last_id):
             last_id = rows[-1][0]
-            yield [record for _, kind, body in rows if (record := _decoded(kind, body))]
+            yield [record for _, *fields, crc in rows if (record := _decoded(Row(*fields), crc))]
     except _UNREADABLE as error:
         log.error("the history cannot be read: %s", error)
 
@@ -52,9 +50,11 @@ def _condition(kinds: Collection[str]) -> str:
     return f"session >= ? AND session < ? AND kind IN ({','.join('?' * len(kinds))})"
 
 
-def _decoded(kind: str, body: bytes) -> Record | None:
+def _decoded(row: Row, crc: int | None) -> Record | None:
     try:
-        return record_codec.decode(kind, "", body)
+        if not row.is_intact(crc):
+            raise ValueError(f"a record of session {row.session} is altered")
+        return record_codec.decode(row.kind, "", row.body.encode())
     except ValueError as error:
         log.error("the history is damaged: %s", error)
         return None

@@ -144,10 +144,23 @@ class CellFigures:
 
 
 ALERT_KINDS = (
-    *("predicted", "unreliable", "out_of_tolerance", "shift", "sensor_fault"),
-    *("sensor_clipped", "sensor_stuck", "sensor_open", "stand_fault", "device_lost", "journal_failing", "data_dropped"),
-    "bad_file",
+    "predicted",
+    "unreliable",
+    "out_of_tolerance",
+    "shift",
+    "sensor_fault",
+    "sensor_clipped",
+    "sensor_stuck",
+    "sensor_open",
+    "stand_fault",
     "stand_loaded",
+    "device_lost",
+    "bad_file",
+    "journal_failing",
+    "history_damaged",
+    "data_dropped",
+    "data_rejected",
+    "server_failing",
 )
 ALARM_KINDS = "stand_loaded", "stand_fault", "out_of_tolerance", "unreliable", "journal_failing"
 """The most urgent first."""

@@ -1,5 +1,6 @@
 """Cursors and sessions that are deleted or damaged while a backlog waits."""
 
+import asyncio
 import contextlib
 import json
 import logging
@@ -296,3 +297,23 @@ async def test_the_cap_neither_hides_behind_a_loss_nor_clears_it(folder):
     message = [each for each in results if isinstance(each, Alert)][-1].message
     assert "to make room" in message
     assert "Session 2 was deleted before" in message
+
+
+async def test_a_value_that_was_altered_in_the_history_is_not_sent_in_place_of_a_lost_session(folder, monkeypatch):
+    monkeypatch.setattr("dopusk.daemon.store.history.History.keep_up", lambda *_: None)  # it has yet to find the damage
+    sessions_in(folder)[2].unlink()
+    change(folder / "history.sqlite", "UPDATE records SET body = replace(body, '25.0', '15.0') WHERE session = 2")
+    async with delivering(folder) as (_, database):
+        assert database.values("parts.d") == [value for value in VALUES if value != 25]
+
+
+async def test_records_that_find_the_inbox_full_are_told_of_until_that_is_acknowledged(tmp_path, monkeypatch):
+    monkeypatch.setattr("dopusk.daemon.inbox._MOST_RECORDS", 5)
+    async with service(posting_config(tmp_path)) as live:
+        await post(live, {"d": 1})
+        unanswered = asyncio.create_task(post(live, *[{"d": 1}] * 7))  # and an eighth record, which ends the batch
+        alert = await eventually(lambda: open_alert(live, "data_dropped", "journal"))
+        unanswered.cancel()
+        assert "and 3 were not recorded" in alert.message
+        await acknowledge(live, alert)
+        await eventually(lambda: not live.alerts)

@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import sqlite3
+import threading
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from dopusk.daemon.config import Config
 from dopusk.daemon.monitor import Monitor, messages
 from dopusk.daemon.pipeline import _journal_condition
+from dopusk.daemon.service import service
 from dopusk.daemon.views.results import view
 from dopusk.protocols.languages import words_of
 from dopusk.protocols.record_codec import decode
@@ -18,7 +20,9 @@ from dopusk.protocols.records import ALERT_KINDS, Alert, Assessment, Command, Co
 from tests.daemon import test_store, test_watch
 from tests.daemon.test_fitting import run
 from tests.daemon.test_folder import Gauge
+from tests.support.delivery import Database, open_alert, post, posting_config, record_sessions
 from tests.support.monitoring import T0, block, config_of, feed, parts, wearing
+from tests.support.servers import scripted_server
 from tests.support.stand import Rig, status_when
 from tests.support.waiting import eventually
 
@@ -81,8 +85,27 @@ async def of_devices(cell):
     return alerts
 
 
+async def of_servers_and_the_history(folder):
+    alerts = []
+    is_back = threading.Event()
+    database = Database(3, ["parts.d"])
+    record_sessions(posting_config(folder), [10])
+    (folder / "history.sqlite").write_text("damaged")
+    with scripted_server(lambda body: database(body) if is_back.is_set() else 503) as server:
+        config = posting_config(folder, influx={"url": server.url, "bucket": "shop", "lost_after_s": 0.1})
+        async with service(config, [alerts.extend]) as live:
+            await eventually(lambda: open_alert(live, "server_failing"))
+            is_back.set()
+            await eventually(lambda: open_alert(live, "data_rejected"))
+            database.conflicts.clear()
+            await post(live, {"d": 10})
+            await eventually(lambda: not live.alerts)
+    return [each for each in alerts if isinstance(each, Alert)]
+
+
 async def test_every_kind_of_alert_is_raised_and_cleared_in_both_languages(cell, tmp_path):
     alerts = [*of_parameters(), *of_sensors(), *of_the_disk(tmp_path / "capped"), *await of_devices(cell)]
+    alerts += await of_servers_and_the_history(tmp_path / "served")
     assert {(each.kind, each.state) for each in alerts} == {
         (kind, state) for kind in ALERT_KINDS for state in ("raised", "cleared")
     }

@@ -20,6 +20,9 @@ export const kindName = (kind) => ({
   device_lost: t("Device lost", "Нет связи"),
   journal_failing: t("Not recording", "Запись не идёт"),
   data_dropped: t("Data dropped", "Потеря данных"),
+  data_rejected: t("Data rejected", "Данные отклонены"),
+  server_failing: t("Server failing", "Сбой сервера"),
+  history_damaged: t("History damaged", "История повреждена"),
   bad_file: t("Bad file", "Файл не принят"),
 })[kind] ?? kind;
 
