@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/dopusk demo $(ARGS)
 
 test: .venv/installed-test
-	@$(BIN)/python -m compileall -q analysis daemon drivers protocols simulators
+	@$(BIN)/python -m compileall -q analysis cli core daemon drivers fleet protocols reports simulators
 	$(BIN)/pytest --numprocesses 3 --dist worksteal -m "not install" $(ARGS)
 
 test-install: .venv/installed-test

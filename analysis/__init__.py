@@ -1,37 +1,41 @@
 """The mathematics, on NumPy and SciPy. No I/O and no clock, so it is usable from a notebook."""
 
-from .capability import Capability, process_capability
-from .cnc import CncProgram, cnc_program
-from .comparison import Comparison, compare_models
-from .cuts import Cut, CutRule, find_cuts
-from .cycle import CycleTime, cycle_time
-from .drift import ExponentialDrift, LinearDrift, Normal, Trend, fit_exponential, fit_trend
-from .failure_log import Dependability, FailureLog, FailureSeries, Outage, Times, dependability
-from .fit import Fit, fit_model
-from .fit_checks import cochran_critical
-from .forecast import Forecast, Interval, forecast_run
+from .doe.cnc import CncProgram, cnc_program
+from .doe.judgement import Judgement, delta_curves, judge_settings
+from .doe.monte_carlo import simulate_parts
+from .doe.optimum import Optimum, best_settings
+from .doe.plan import Plan, plan_experiment
+from .doe.scatter import LogNormal, Observed, Uniform
+from .doe.study import Correlation, Requirement, Study, relative_tolerance, residual_correlations
 from .formula import Formula
-from .functions import FunctionReliability, Structure, Unit, UnitMode, function_reliability
 from .joint import joint_probability
-from .judgement import Judgement, delta_curves, judge_settings
-from .law_fit import LawFit, fit_laws
-from .laws import Erlang, Fixed, Gamma, LogNormalTime, Weibull
-from .model import Factor, Model
-from .monte_carlo import simulate_parts
-from .optimum import Optimum, best_settings
-from .plan import Plan, plan_experiment
-from .risk import Element, SystemRisk, reliable_time, system_reliability, system_risk
-from .scatter import LogNormal, Observed, Uniform
-from .sensors import Calibration, fit_calibration, microstrain, thermocouple_celsius, thermocouple_mv
-from .service_life import BatchComparison, BatchLife, LifeLine, LifeTable, batch_life, compare_batches, life_table
-from .sound import a_weighting_db, band_levels_db, dominant_frequency_hz, kurtosis, sound_level_db
-from .spares import SparesPlans, plan_spares
-from .stage import FailureMode, Stage, stage_of_log
-from .study import Correlation, Requirement, Study, relative_tolerance, residual_correlations
-from .texture import Texture, measure_texture
-from .texture_parameters import TEXTURE_PARAMETERS
-from .tolerance import Tolerance
-from .tribology import (
+from .prognostics.drift import ExponentialDrift, LinearDrift, Normal, Trend, fit_exponential, fit_trend
+from .prognostics.forecast import Forecast, Interval, forecast_run
+from .regression.checks import cochran_critical
+from .regression.comparison import Comparison, compare_models
+from .regression.fit import Fit, fit_model
+from .regression.model import Factor, Model
+from .reliability.cycle.cycle_time import CycleTime, cycle_time
+from .reliability.distributions.fit import LawFit, fit_laws
+from .reliability.distributions.times import Erlang, Fixed, Gamma, LogNormalTime, Weibull
+from .reliability.failure_log import Dependability, FailureLog, FailureSeries, Outage, Times, dependability
+from .reliability.functions import FunctionReliability, Structure, Unit, UnitMode, function_reliability
+from .reliability.risk import Element, SystemRisk, reliable_time, system_reliability, system_risk
+from .reliability.service_life import (
+    BatchComparison,
+    BatchLife,
+    LifeLine,
+    LifeTable,
+    batch_life,
+    compare_batches,
+    life_table,
+)
+from .reliability.spares.plans import SparesPlans, plan_spares
+from .reliability.stage import FailureMode, Stage, stage_of_log
+from .signals.cuts import Cut, CutRule, find_cuts
+from .signals.sensors import Calibration, fit_calibration, microstrain, thermocouple_celsius, thermocouple_mv
+from .signals.sound import a_weighting_db, band_levels_db, dominant_frequency_hz, kurtosis, sound_level_db
+from .signals.tribology import (
     Contact,
     PowerLaw,
     Wear,
@@ -42,6 +46,10 @@ from .tribology import (
     is_steady,
     sliding_distance,
 )
+from .spc.capability import Capability, process_capability
+from .texture.measure import Texture, measure_texture
+from .texture.parameters import TEXTURE_PARAMETERS
+from .tolerance import Tolerance
 
 __all__ = [
     "TEXTURE_PARAMETERS",

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import special
 
-from dopusk.daemon.config import Config
+from dopusk.core.records import Alert, Part
+from dopusk.daemon.config.model import Config
 from dopusk.daemon.monitor import Monitor
-from dopusk.protocols.records import Alert, Part
 
 HORIZON, P_MIN = 30, 0.95
 SHAPES = {

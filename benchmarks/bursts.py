@@ -22,9 +22,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.rig import Rig, rig
-from dopusk.daemon.replay import SessionReplay
-from dopusk.daemon.sessions import sessions_in
-from dopusk.protocols.records import Assessment, Part
+from dopusk.core.records import Assessment, Part
+from dopusk.daemon.replay.player import SessionReplay
+from dopusk.daemon.store.listing import sessions_in
 from tests.support.cell import Daemon
 from tests.support.servers import Mosquitto, fetch, free_port
 from tests.support.waiting import until

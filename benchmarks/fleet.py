@@ -21,12 +21,12 @@ from pathlib import Path
 import numpy as np
 from paho.mqtt import client as paho
 
-from dopusk.daemon.config import MqttSettings
-from dopusk.daemon.fleet.broker import TOPICS, listening
-from dopusk.daemon.fleet.ranking import Fleet
+from dopusk.core.records import Alert, Assessment, iso_time
+from dopusk.daemon.config.model import MqttSettings
 from dopusk.daemon.forward.mqtt import client_options
-from dopusk.daemon.views.results import to_json, view
-from dopusk.protocols.records import Alert, Assessment, iso_time
+from dopusk.daemon.status.results import to_json, view
+from dopusk.fleet.broker import TOPICS, listening
+from dopusk.fleet.ranking import Fleet
 
 CYCLE_S = 5
 PARAMETERS = "diameter", "Ra", "force"

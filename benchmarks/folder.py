@@ -9,13 +9,13 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from dopusk.daemon.config import load_config
+from dopusk.core.records import Part, Record
+from dopusk.daemon.config.model import load_config
 from dopusk.daemon.service import service
-from dopusk.daemon.sessions import sessions_in
 from dopusk.daemon.store.database import Place
-from dopusk.daemon.store.history import Checkpoint, History
+from dopusk.daemon.store.history.database import Checkpoint, History
+from dopusk.daemon.store.listing import sessions_in
 from dopusk.daemon.store.reader import SessionReader
-from dopusk.protocols.records import Part, Record
 
 CONFIG = '[cell]\nname = "a"\n[devices.cmm]\ndriver = "folder"\npath = "in"\ncolumns = ["d"]\nearlier_files = 300\n'
 IDLE_S = 10

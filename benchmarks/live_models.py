@@ -10,10 +10,10 @@ import timeit
 import numpy as np
 import statsmodels.api as sm
 
-from dopusk.analysis.refit import LiveModel
-from dopusk.daemon.config import Config
-from dopusk.daemon.replay import TableReplay
-from dopusk.protocols.tables import Row, Table
+from dopusk.analysis.regression.refit import LiveModel
+from dopusk.daemon.config.model import Config
+from dopusk.daemon.replay.player import TableReplay
+from dopusk.protocols.tables.reader import Row, Table
 
 LIFE, TIMED_TOOLS = 100, 10
 

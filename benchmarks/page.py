@@ -16,12 +16,12 @@ from pathlib import Path
 
 import aiohttp
 
-from dopusk.daemon.config import Config
-from dopusk.daemon.live import Live
-from dopusk.daemon.recorder import Recorder
+from dopusk.core.records import Command, Part, Record
+from dopusk.daemon.config.model import Config
 from dopusk.daemon.service import service
-from dopusk.daemon.store.history import History
-from dopusk.protocols.records import Command, Part, Record
+from dopusk.daemon.status.cell import Status
+from dopusk.daemon.store.history.database import History
+from dopusk.daemon.store.recorder import Recorder
 from dopusk.simulators.lathe import LOWER_MM, UPPER_MM, Lathe, Process
 
 PARTS_A_DAY, ROUNDS = 1440, 200
@@ -55,7 +55,7 @@ def repeat_day(data_dir: Path, day: list[Record], days: int) -> None:
             history.save(history.checkpoint._replace(place=history.checkpoint.place._replace(session=number)))
 
 
-async def answer_ms(client: aiohttp.ClientSession, live: Live, route: str) -> float:
+async def answer_ms(client: aiohttp.ClientSession, live: Status, route: str) -> float:
     live.take([Command(0, "adjust", "diameter")])  # so that no chart is served from the last answer
     began_s = time.perf_counter()
     async with client.get(f"http://{live.config.web.listen}{route}", raise_for_status=True) as reply:

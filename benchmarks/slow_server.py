@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.rig import Wave, cpu_s, peak_mb
-from dopusk.protocols.records import Samples
+from dopusk.core.records import Samples
 from dopusk.simulators.box import SimulatedBox
 from tests.support.cell import Cell
 from tests.support.servers import scripted_server

@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from dopusk.analysis import Element, plan_spares, system_risk
-from dopusk.analysis.risk import Standby
+from dopusk.analysis.reliability.risk import Standby
 
 ELEMENTS = 30
 HOURS = 16

@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from dopusk.daemon.control import NoDaemonError, ask_daemon
-from dopusk.daemon.setup.simulation import CoupledStand, Simulated, playing_box, simulated_stand
+from dopusk.cli.setup.simulation import CoupledStand, Simulated, playing_box, simulated_stand
+from dopusk.daemon.control.socket import NoDaemonError, ask_daemon
 from dopusk.protocols.signals import Recording
 from dopusk.protocols.tmcl import Op, Request
 from dopusk.simulators.port import Port

@@ -5,7 +5,7 @@ import multiprocessing
 import resource
 import time
 
-from dopusk.protocols.tables import read_table
+from dopusk.protocols.tables.reader import read_table
 
 SIZES = 125_000, 250_000, 500_000, 1_000_000
 

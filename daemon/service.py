@@ -6,26 +6,27 @@ import logging
 from collections.abc import AsyncIterator, Sequence
 from functools import partial
 
-from ..drivers.catalog import DRIVERS
+from ..core.records import DeviceStatus, Input, Record, Started, Stopped
+from ..core.tasks import running
+from ..core.translation import load_catalogues
+from ..drivers.base import Context, keep_connected
 from ..drivers.clock import HostClock
-from ..drivers.driver import Context, keep_connected
-from ..drivers.tmcl import TmclDriver
-from ..protocols.records import DeviceStatus, Input, Record, Started, Stopped
-from .commands import Commands
-from .config import Config
-from .control import serve_control
-from .inbox import Inbox
-from .intake import Intake
-from .interpreter import avoid_pauses, share_one_heap
-from .live import Listener, Live
-from .notify import Supervisor, notify
-from .outlets import Outlets
-from .pipeline import Pipeline
-from .receipts import Receipts
-from .recorder import Recorder
+from ..drivers.registry import DRIVERS
+from ..drivers.tmcl.driver import TmclDriver
+from .config.model import Config
+from .control.handlers import Commands
+from .control.socket import serve_control
+from .forward.registry import Outputs
+from .ingest.acknowledgements import CommitAcknowledgements
+from .ingest.json_source import JsonSource
+from .ingest.pipeline import Pipeline
+from .ingest.queue import IngestQueue
+from .process.systemd import Supervisor, notify
+from .process.tuning import avoid_pauses, share_one_heap
 from .stand.stand import Stand
+from .status.cell import Listener, Status
+from .store.recorder import Recorder
 from .store.taken_files import recall_files
-from .tasks import running
 
 _HEAD_START_S = 0.5
 _PATIENCE_S, _LONGEST_DRAIN_S = 1.5, 10
@@ -36,10 +37,11 @@ log = logging.getLogger(__name__)
 @contextlib.asynccontextmanager
 async def service(
     config: Config, listeners: Sequence[Listener] = (), with_outlets: bool = True, with_devices: bool = True
-) -> AsyncIterator[Live]:
+) -> AsyncIterator[Status]:
     """Runs the cell while the block lasts. Leaving it records all that has arrived, and delivers what it can."""
     share_one_heap()
-    inbox, stand, devices = Inbox(), None, config.devices if with_devices else {}
+    load_catalogues()
+    inbox, stand, devices = IngestQueue(), None, config.devices if with_devices else {}
 
     def emit(record: Input) -> None:
         inbox.put(record)
@@ -49,13 +51,13 @@ async def service(
     clock = HostClock(inbox.put)
     supervisor = Supervisor()
     recorder = await asyncio.to_thread(Recorder, config, clock.now_ns(), supervisor.note_recovery, in_background=True)
-    live = Live(config, [*recorder.monitor.standing, recorder.monitor.progress(clock.now_ns())])
+    live = Status(config, [*recorder.monitor.standing, recorder.monitor.progress(clock.now_ns())])
     live.watches = lambda: recorder.monitor.watches
-    receipts = Receipts(live, inbox.put)
+    receipts = CommitAcknowledgements(live, inbox.put)
     defer = None if config.controllers else inbox.defer  # the stand's interlocks need each sample at once
     recall = partial(recall_files, config.cell.data_dir)
     context = Context(emit, clock, recorder.monitor.positions, recorder.monitor.ledgers, defer, recall)
-    live.intake = Intake(live, clock, receipts, context.ledgers)
+    live.intake = JsonSource(live, clock, receipts, context.ledgers)
     inbox.put(Started(clock.now_ns()))
     try:
         drivers = [DRIVERS[settings.driver](name, settings, context) for name, settings in devices.items()]
@@ -63,7 +65,7 @@ async def service(
             was_moving, memory = recorder.monitor.stand_is_moving, recorder.monitor.stand
             stand = live.stand = Stand(controller, live, receipts.record, was_moving, memory)
         answer = live.answer = Commands(live, clock, receipts, stand).answer
-        outlets = Outlets(recorder.journal, recorder.cursors, live, with_outlets, report=inbox.put)
+        outlets = Outputs(recorder.journal, recorder.cursors, live, with_outlets, report=inbox.put)
     except BaseException:
         recorder.close()
         raise
@@ -101,7 +103,7 @@ async def service(
                         log.warning("[%s] has not had everything; the rest goes after the next start", forwarder.name)
 
 
-async def _first_word_of_devices(live: Live, unheard: set[str]) -> None:
+async def _first_word_of_devices(live: Status, unheard: set[str]) -> None:
     """So that "ready" and "online" usually mean that the ports are open. A missing device delays them only briefly."""
     heard = asyncio.Event()
 

@@ -3,13 +3,13 @@
 The names here are those that a driver in another package needs (docs/architecture.md).
 """
 
-from ..protocols.languages import Words
-from ..protocols.records import Gap, Part, Samples, Unreadable
+from ..core.records import Gap, Part, Samples, Unreadable
+from ..core.translation import Words
+from .base import Context, Driver
 from .channels import ChannelSettings
-from .driver import Context, Driver
-from .link import LinkError, SerialLink
 from .rows import RowSamples
 from .settings import DeviceSettings, SerialSettings
+from .transport.link import LinkError, SerialLink
 
 __all__ = [
     "ChannelSettings",

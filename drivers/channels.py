@@ -7,9 +7,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..analysis.sensors import Bridge, Thermocouple, microstrain, thermocouple_celsius, thermocouple_mv
-from ..protocols.records import Samples
-from ..protocols.settings import Name, Number, Positive, Settings, wrong
+from ..analysis.signals.sensors import Bridge, Thermocouple, microstrain, thermocouple_celsius, thermocouple_mv
+from ..core.records import Samples
+from ..core.settings import Name, Number, Positive, Settings, wrong
 
 _LAWS = "bridge", "rated_mv_v", "points", "polynomial", "thermocouple", "sensitivity_mv_pa"
 _PAIRS = ("bridge", "gauge_factor"), ("rated_mv_v", "capacity"), ("thermocouple", "cold_junction")

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..protocols.records import ClockStep, Timebase
+from ..core.records import ClockStep, Timebase
 
 SECOND = 1_000_000_000
 

@@ -9,16 +9,16 @@ from typing import Annotated, NoReturn, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..protocols.errors import suggest
-from ..protocols.languages import Words
-from ..protocols.layout import UNKNOWN, Column, Frames, Hex, Layout, LayoutDecoder
-from ..protocols.numbers import size_of
-from ..protocols.settings import Name, Number, Positive, Whole, wrong
+from ..core.errors import suggest
+from ..core.settings import Name, Number, Positive, Whole, wrong
+from ..core.translation import Words
+from ..protocols.binary_numbers import size_of
+from ..protocols.frames.layout import UNKNOWN, Column, Frames, Hex, Layout, LayoutDecoder
+from .base import Context, Driver
 from .channels import ChannelSettings
-from .driver import Context, Driver
-from .link import LinkError, SerialLink, silence
 from .rows import RowSamples
 from .settings import MAX_RATE_HZ, Rate, SerialSettings, check_field_name
+from .transport.link import LinkError, SerialLink, silence
 
 _BURST_S, _DRIFT = 0.5, 0.05  # how far the counter and the host's clock may disagree about a loss
 

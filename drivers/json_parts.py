@@ -3,7 +3,7 @@
 import asyncio
 from typing import NoReturn
 
-from .driver import Driver
+from .base import Driver
 from .settings import PartSettings
 
 

@@ -9,16 +9,16 @@ from typing import Annotated, Literal, NoReturn, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from ..protocols.errors import InputError, suggest
-from ..protocols.lines import LineSplitter, split_line
-from ..protocols.records import Part, Unreadable
-from ..protocols.settings import Name, Positive, wrong
-from ..protocols.text import is_missing, parse_number, quoted
+from ..core.errors import InputError, suggest
+from ..core.records import Part, Unreadable
+from ..core.settings import Name, Positive, wrong
+from ..core.text import is_missing, parse_number, quoted
+from ..protocols.gauges.lines import LineSplitter, split_line
+from .base import Context, Driver
 from .channels import ChannelSettings
-from .driver import Context, Driver
-from .link import LinkError, SerialLink, silence
 from .rows import RowSamples
 from .settings import Rate, SerialSettings
+from .transport.link import LinkError, SerialLink, silence
 
 # Bytes that come this soon after opening may be the end of a line: "9.98" for "19.98". It covers a USB adapter's
 # batching and a character at 300 baud.

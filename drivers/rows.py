@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..protocols.records import Gap, Position, Samples, Timebase
+from ..core.records import Gap, Position, Samples, Timebase
+from .base import Context
 from .clock import SECOND, DeviceClock
-from .driver import Context
 
 
 class RowSamples:

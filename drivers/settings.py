@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
-from ..protocols.settings import Name, Number, Positive, Settings, Whole
+from ..core.settings import Name, Number, Positive, Settings, Whole
 from .channels import ChannelSettings
 
 # Sample times are whole microseconds, and must still rise while a clock is being steered.

@@ -2,7 +2,7 @@
 
 import re
 
-from .text import parse_number, quoted
+from ..core.text import parse_number, quoted
 
 
 def parse_range(text: str) -> tuple[str, tuple[float, float] | None]:

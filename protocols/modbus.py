@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .numbers import ByteOrder, read_numbers, size_of
+from .binary_numbers import ByteOrder, read_numbers, size_of
 
 Table = Literal["holding", "input", "coil", "discrete"]
 

@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from .errors import InputError
-from .records import EPOCH
-from .text import quoted
+from ..core.errors import InputError
+from ..core.records import EPOCH
+from ..core.text import quoted
 
 MAX_BYTES = 16 << 20
 MAX_ELEMENTS = 200_000

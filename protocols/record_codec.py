@@ -11,8 +11,8 @@ import zstandard
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from .errors import InputError
-from .records import Record, Result, Samples, Timebase, Trace, stylus_of
+from ..core.errors import InputError
+from ..core.records import Record, Result, Samples, Timebase, Trace, stylus_of
 
 MAX_BLOCK_SAMPLES = 1 << 20
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .dates import is_date
-from .errors import InputError
-from .table_rows import SNIFFED_ROWS
-from .table_types import check_size, is_value
-from .tables import Table, TableOptions, decode_table, parse_table, read_table
-from .text import LARGEST_NUMBER, parse_number, quoted
+from ..core.errors import InputError
+from ..core.text import LARGEST_NUMBER, parse_number, quoted
+from .tables.dates import is_date
+from .tables.reader import Table, TableOptions, decode_table, parse_table, read_table
+from .tables.rows import SNIFFED_ROWS
+from .tables.table import check_size, is_value
 
 _LVM_MARK = b"LabVIEW Measurement"
 _LVM_HEADER_END = "***End_of_Header***"

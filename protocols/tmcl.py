@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Self
 
-from .errors import InputError
+from ..core.errors import InputError
 
 FRAME_BYTES = 9
 HEARTBEAT = 68

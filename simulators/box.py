@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..protocols import box
-from ..protocols.errors import InputError
-from ..protocols.framing import FrameDecoder
+from ..core.errors import InputError
+from ..protocols.box import messages as box
+from ..protocols.box.framing import FrameDecoder
 from .signals import BITS, FULL_SCALE, Signal, digitise
 from .stylus import SimulatedStylus
 

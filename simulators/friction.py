@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..protocols.box import Kind
+from ..protocols.box.messages import Kind
 from .box import SimulatedBox
 from .signals import Sensor
 from .stand import CONTACT_MM, PRESS_STEPS_PER_MM, SLIDE_STEPS_PER_MM, SPRING_N_MM, SimulatedStand

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocols.box import Kind
+from ..protocols.box.messages import Kind
 from .signals import Sensor
 
 LOWER_MM, UPPER_MM = 19.98, 20.02

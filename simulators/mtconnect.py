@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from typing import NamedTuple
 from urllib.parse import parse_qs, urlsplit
 
-from ..protocols.records import iso_time
+from ..core.records import iso_time
 from .lathe import CUT_BEGINS, CUT_ENDS, Lathe
 
 TURNING_TOOL, TURNING_RPM = "5", 2400

@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..protocols.errors import InputError
+from ..core.errors import InputError
 
 _TICK_S = 0.01
 

@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..protocols.box import Kind
-from ..protocols.errors import InputError
+from ..core.errors import InputError
+from ..protocols.box.messages import Kind
 
 BITS = 16
 FULL_SCALE = 2 ** (BITS - 1) - 1

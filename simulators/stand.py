@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from threading import RLock
 from typing import Literal
 
+from ..core.errors import InputError, suggest
 from ..protocols import tmcl
-from ..protocols.errors import InputError, suggest
 from ..protocols.tmcl import Op, Parameter, Reply, Request, Status, wrapped
 from .motor import Motor
 from .port import Epoch

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocols import box
+from ..protocols.box import messages as box
 from .signals import BITS, digitise
 
 Surface = Callable[[np.ndarray, float], np.ndarray]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dopusk.daemon.replay import SessionReplay
-from dopusk.daemon.sessions import sessions_in
+from dopusk.daemon.replay.player import SessionReplay
+from dopusk.daemon.store.listing import sessions_in
 from tests.support.servers import Mosquitto
 from tests.support.waiting import until
 

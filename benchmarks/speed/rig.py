@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dopusk.protocols.box import Kind
+from dopusk.protocols.box.messages import Kind
 from dopusk.simulators.box import SimulatedBox
 from tests.support.cell import Cell, Daemon
 from tests.support.servers import free_port

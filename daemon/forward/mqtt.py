@@ -12,20 +12,20 @@ from urllib.parse import urlsplit
 
 import aiomqtt
 
-from ...protocols.errors import OperationError
-from ...protocols.languages import Words
+from ...core.errors import OperationError
+from ...core.records import Alert, Command, Record, iso_time
+from ...core.tasks import running
+from ...core.translation import Text, Words
 from ...protocols.record_codec import KINDS
-from ...protocols.records import Alert, Command, Record, iso_time
-from ..config import MqttSettings, read_secret
-from ..fleet.payloads import bounded
-from ..live import Live
+from ..config.model import MqttSettings, read_secret
+from ..ingest.mqtt import taking_parts
+from ..status.cell import Status
+from ..status.results import to_json
+from ..status.summary import bounded
 from ..store.cursor import Cursor
 from ..store.database import Place
 from ..store.journal import Batch, Journal, Wanted
-from ..tasks import running
-from ..views.results import to_json
-from .forwarder import Forwarder
-from .mqtt_parts import taking_parts
+from .base import Forwarder
 from .server_alerts import Report
 from .tls import certificate_problem, tls_context
 from .window import all_of
@@ -67,7 +67,7 @@ class MqttForwarder(Forwarder):
     kinds = _ALERTS.kinds
 
     def __init__(
-        self, settings: MqttSettings, journal: Journal, cursor: Cursor, live: Live, report: Report | None = None
+        self, settings: MqttSettings, journal: Journal, cursor: Cursor, live: Status, report: Report | None = None
     ) -> None:
         super().__init__(settings, journal, cursor, live, report)
         self._url = settings.url
@@ -164,7 +164,7 @@ class MqttForwarder(Forwarder):
             await self._publish_alerts(client, alerts)
             self._sent_from_history.update(alerts)
 
-    def _salvage_words(self, counts: Mapping[str, int]) -> Words:
+    def _salvage_words(self, counts: Mapping[str, int]) -> Text:
         alerts = counts.get(KINDS[Alert], 0)
         return Words(
             f"It gets what the history holds (alerts: {alerts}). An alert that the history lacks cannot be recovered.",

@@ -5,9 +5,9 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
-from ...protocols.languages import Words
-from ...protocols.records import Alert, Condition, Record
-from ..live import Live
+from ...core.records import Alert, Condition, Record
+from ...core.translation import Text, Words
+from ..status.cell import Status
 from ..store.losses import DATA_DROPPED, LOSS_ACKNOWLEDGED, find_alert, is_only_about_pruning, lasting_loss
 
 Report = Callable[[Condition], None]
@@ -24,17 +24,17 @@ class ServerAlerts:
     Without `report`, as in a replay, there are only log lines.
     """
 
-    def __init__(self, server: str, live: Live, report: Report | None) -> None:
+    def __init__(self, server: str, live: Status, report: Report | None) -> None:
         self._server = server
         self._live = live
         self._report = report
-        self._asked: dict[str, tuple[Words | None, float]] = {}
+        self._asked: dict[str, tuple[Text | None, float]] = {}
         self._telling_of_loss = asyncio.Lock()
 
     def open(self, kind: str) -> Alert | None:
         return find_alert(self._live.alerts.values(), kind, self._server)
 
-    def keep_open(self, kind: str, words: Words) -> None:
+    def keep_open(self, kind: str, words: Text) -> None:
         """Raises the alert, in place of an open one that says something else."""
         alert = self.open(kind)
         if alert and alert.message == words.en:
@@ -44,11 +44,11 @@ class ServerAlerts:
                 self._record(kind, False, _CHANGED)
             self._record(kind, True, words)
 
-    def clear(self, kind: str, words: Words) -> None:
+    def clear(self, kind: str, words: Text) -> None:
         if self.open(kind) and self._is_time_to_ask(kind, None):
             self._record(kind, False, words)
 
-    async def tell_of_loss(self, words: Words) -> None:
+    async def tell_of_loss(self, words: Text) -> None:
         """Returns once the alert is in the journal, so that no cursor passes a loss that a crash could hush up."""
         recorded = asyncio.Event()
 
@@ -81,7 +81,7 @@ class ServerAlerts:
         else:
             self._asked.pop(DATA_DROPPED, None)
 
-    def _is_time_to_ask(self, kind: str, wanted: Words | None) -> bool:
+    def _is_time_to_ask(self, kind: str, wanted: Text | None) -> bool:
         now_s = time.monotonic()
         if kind in self._asked:
             asked, asked_s = self._asked[kind]
@@ -90,6 +90,6 @@ class ServerAlerts:
         self._asked[kind] = wanted, now_s
         return True
 
-    def _record(self, kind: str, active: bool, words: Words) -> None:
+    def _record(self, kind: str, active: bool, words: Text) -> None:
         if self._report:
             self._report(Condition(time.time_ns(), kind, self._server, active, *words))

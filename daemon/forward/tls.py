@@ -5,7 +5,7 @@ import ssl
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...protocols.errors import InputError
+from ...core.errors import InputError
 
 _STRICT = "which Python 3.13 and later require"
 

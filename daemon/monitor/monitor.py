@@ -7,8 +7,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, with_config
 
-from ...protocols.ledger import Ledger
-from ...protocols.records import (
+from ...core.records import (
     Alert,
     ClockStep,
     Command,
@@ -33,22 +32,23 @@ from ...protocols.records import (
     agent_of,
     stylus_of,
 )
-from ...protocols.text import quoted
-from ..config import Config
-from . import messages
-from .alerts import AlertBook, OpenAlert
-from .backlog import Backlog, BacklogState
-from .cell import CellState, assess_cell, learn_correlations
-from .earlier import Importer, ImportState, import_jobs
-from .failures import Failures, FailureState
-from .jobs import AssessCell, BeginImport, CellJob, Correlate, EndImport, ForgetPace, ImportRow
-from .parameters import Parameters, ParameterState, make_watches
-from .readings import Reading
-from .signals import Due, Signals, SignalState
-from .stand import StandMemory
-from .traces import read_trace
-from .trials import Trials, TrialState
-from .watch import WatchState
+from ...core.text import quoted
+from ...protocols.gauges.deduplication import DeduplicationIndex
+from ..config.model import Config
+from .alerts import messages
+from .alerts.registry import AlertRegistry, OpenAlert
+from .parameters.backlog import Backlog, BacklogState
+from .parameters.cell import CellState, assess_cell, learn_correlations
+from .parameters.importing import Importer, ImportState, import_jobs
+from .parameters.jobs import AssessCell, BeginImport, CellJob, Correlate, EndImport, ForgetPace, ImportRow
+from .parameters.router import Parameters, ParameterState, make_watches
+from .parameters.traces import read_trace
+from .parameters.tracker import WatchState
+from .production.failures import Failures, FailureState
+from .production.readings import Reading
+from .signals.router import Due, Signals, SignalState
+from .stand.memory import StandMemory
+from .stand.trials import Trials, TrialState
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))
@@ -62,7 +62,7 @@ class State:
     cell: CellState = field(default_factory=CellState)
     trials: TrialState = field(default_factory=TrialState)
     failures: FailureState = field(default_factory=FailureState)
-    ledgers: dict[str, Ledger] = field(default_factory=dict)
+    ledgers: dict[str, DeduplicationIndex] = field(default_factory=dict)
     stand_is_moving: bool = False
     stand: StandMemory = field(default_factory=StandMemory)
     alerts: dict[str, OpenAlert] = field(default_factory=dict)
@@ -82,7 +82,7 @@ class Monitor:
     def __init__(self, config: Config, saved: Mapping[str, Any] | None = None, timed: bool = True) -> None:
         self._config, sources = config, config.sources()
         self._state = state = _STATE.validate_python(saved or {})
-        self.alerts = AlertBook(config.cell.name, state.alerts)
+        self.alerts = AlertRegistry(config.cell.name, state.alerts)
         self._signals = Signals(config, sources, state.signals)
         models_alerts = self.alerts.restricted_to(state.backlog.is_left_to_models)
         watches, kept = make_watches(config, sources, state.parameters, models_alerts, timed)
@@ -99,7 +99,7 @@ class Monitor:
         return dict(self._state.positions)
 
     @property
-    def ledgers(self) -> Mapping[str, Ledger]:
+    def ledgers(self) -> Mapping[str, DeduplicationIndex]:
         return deepcopy(self._state.ledgers)
 
     @property
@@ -248,11 +248,11 @@ class Monitor:
             case Unreadable(time_ns, device, line, text, reason):
                 yield Skipped(time_ns, f"{device} line {line}: {quoted(text)} {reason}")
             case Taken():
-                self._state.ledgers.setdefault(record.device, Ledger()).take(record)
+                self._state.ledgers.setdefault(record.device, DeduplicationIndex()).take(record)
             case Condition():
                 if record.kind == "bad_file":
                     device, _, name = record.subject.partition("/")
-                    self._state.ledgers.setdefault(device, Ledger()).note_bad_file(name, record.active)
+                    self._state.ledgers.setdefault(device, DeduplicationIndex()).note_bad_file(name, record.active)
                 yield from self.alerts.take(record)
             case Command(action="acknowledge"):
                 yield from self.alerts.acknowledge(record)

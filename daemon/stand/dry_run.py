@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...drivers.tmcl_settings import AxisSettings
-from ...protocols.errors import InputError, suggest
-from ..config import Config
+from ...core.errors import InputError, suggest
+from ...drivers.tmcl.settings import AxisSettings
+from ..config.model import Config
+from ..config.stand import StandSettings
 from .programs import Program, Step
-from .settings import StandSettings
 
 _SETTLING_S = 0.25
 _SHORTEST_LOAD_PERIOD_S = 0.5

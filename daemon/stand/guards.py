@@ -5,12 +5,12 @@ import math
 import time
 from collections.abc import Callable, Mapping
 
-from ...drivers.tmcl import TmclDriver
-from ...drivers.tmcl_axis import Axis
-from ...protocols.errors import OperationError
-from ...protocols.languages import Words, comma
-from .senses import Senses
-from .settings import StandSettings
+from ...core.errors import OperationError
+from ...core.translation import Text, Words, comma
+from ...drivers.tmcl.axis import Axis
+from ...drivers.tmcl.driver import TmclDriver
+from ..config.stand import StandSettings
+from .sensors import Sensors
 
 _GUARD_S = 0.01
 _OVERSPEED = 1.1
@@ -18,7 +18,7 @@ _OVERTRAVEL = 0.01
 
 
 async def guard_motion(
-    driver: TmclDriver, axes: Mapping[str, Axis], knows_travel: bool, find_problem: Callable[[], Words | None]
+    driver: TmclDriver, axes: Mapping[str, Axis], knows_travel: bool, find_problem: Callable[[], Text | None]
 ) -> None:
     """Watches the link, the axes' limits, the daemon's own pace, and whatever `find_problem` looks at."""
     inside = [axis for axis in axes.values() if knows_travel and not _is_outside(axis)]
@@ -40,7 +40,7 @@ async def guard_motion(
             )
 
 
-async def guard_release(senses: Senses, stand: StandSettings) -> None:
+async def guard_release(senses: Sensors, stand: StandSettings) -> None:
     """Watches a jog that draws the press back, which only a growing load may end."""
     most_n = max(stand.max_load_n or 0, abs(senses.load_n) + stand.free_n)
     while True:

@@ -7,14 +7,14 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from ...drivers.tmcl_axis import Axis
-from ...protocols.errors import OperationError
-from ...protocols.languages import Words, comma
+from ...core.errors import OperationError
+from ...core.translation import Words, comma
+from ...drivers.tmcl.axis import Axis
+from ..config.stand import StandSettings
 from .dry_run import move_s
 from .press import LoadLoop
 from .programs import Program, Step
-from .senses import Senses
-from .settings import StandSettings
+from .sensors import Sensors
 
 _TICK_S = 0.015
 _LOADING_S = 60
@@ -79,7 +79,7 @@ async def come_to_rest(axis: Axis) -> None:
 
 
 class ProgramRun:
-    def __init__(self, axes: Mapping[str, Axis], senses: Senses, stand: StandSettings, progress: Progress) -> None:
+    def __init__(self, axes: Mapping[str, Axis], senses: Sensors, stand: StandSettings, progress: Progress) -> None:
         self._slide, self._press, self._senses, self._progress = axes["slide"], axes.get("press"), senses, progress
         self._loop = LoadLoop(self._press, senses.latest[stand.load], stand) if self._press and stand.load else None
         self._began_s = time.monotonic()

@@ -6,11 +6,11 @@ from collections import deque
 
 import numpy as np
 
-from ...drivers.tmcl_axis import Axis
-from ...protocols.errors import OperationError
-from ...protocols.languages import Words, comma
-from .senses import Sense
-from .settings import StandSettings
+from ...core.errors import OperationError
+from ...core.translation import Words, comma
+from ...drivers.tmcl.axis import Axis
+from ..config.stand import StandSettings
+from .sensors import Sense
 
 _GAIN = 0.6
 _LEAD_S = 0.02

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from ...analysis.tolerance import FloatArray
-from ...protocols.settings import Name, Number, Positive, Settings, parse_settings, wrong
-from ..files import read_file
+from ...core.files import read_file
+from ...core.settings import Name, Number, Positive, Settings, parse_settings, wrong
 
 MOST_STEPS = 200
 

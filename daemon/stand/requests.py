@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
-from ...drivers.tmcl_settings import AxisName
-from ...protocols.settings import Number, Positive, Settings, Whole
+from ...core.settings import Number, Positive, Settings, Whole
+from ...drivers.tmcl.settings import AxisName
 from .programs import Program
 
 

@@ -12,20 +12,20 @@ from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from ...drivers.tmcl import RESTARTED, TmclDriver
-from ...drivers.tmcl_axis import Axis
-from ...protocols.errors import InputError, OperationError
-from ...protocols.languages import Words, words_of
-from ...protocols.records import Condition, Input, Record, Samples, StandEvent, TrialResult
-from ..live import Live
-from ..monitor.stand import StandMemory
-from ..tasks import running
+from ...core.errors import InputError, OperationError
+from ...core.records import Condition, Input, Record, Samples, StandEvent, TrialResult
+from ...core.tasks import running
+from ...core.translation import Text, Words, words_of
+from ...drivers.tmcl.axis import Axis
+from ...drivers.tmcl.driver import RESTARTED, TmclDriver
+from ..config.stand import StandSettings
+from ..monitor.stand.memory import StandMemory
+from ..status.cell import Status
 from .guards import guard_motion, guard_release
+from .motion_requests import Order, home_order, jog_order, run_order
 from .motions import come_to_rest, halt, is_at
-from .orders import Order, home_order, jog_order, run_order
 from .requests import StandRequest
-from .senses import Senses
-from .settings import StandSettings
+from .sensors import Sensors
 from .states import TRANSITIONS, State
 from .supervision import FIRST_READINGS_S, Load, LoadSupervisor
 from .unloading import back_off, return_to
@@ -54,7 +54,7 @@ class _Motion:
     """Those of the connection in which it began. It never goes on in another."""
     stops: int = 0
     outcome: Literal["done", "stop", "fault"] | None = None
-    failure: Words | None = None
+    failure: Text | None = None
     """The first reason for a fault while it lasted."""
     reduced: asyncio.Event = field(default_factory=asyncio.Event)
     task: asyncio.Task[None] | None = None
@@ -76,7 +76,7 @@ class Stand:
     def __init__(
         self,
         driver: TmclDriver,
-        live: Live,
+        live: Status,
         record: Callable[[Input], Awaitable[None]],
         was_moving: bool,
         memory: StandMemory,
@@ -87,7 +87,7 @@ class Stand:
         self._emit = driver.context.emit
         self._now_ns = driver.context.clock.now_ns
         self._settings = live.config.stand or StandSettings()
-        self._senses = Senses(live.config, driver.context.clock)
+        self._senses = Sensors(live.config, driver.context.clock)
         self._state = State.AT_REST
         self._motion: _Motion | None = None
         self._stops = 0
@@ -114,7 +114,7 @@ class Stand:
             if not is_releasing:
                 self.trip(breach)
 
-    def trip(self, reason: Words) -> None:
+    def trip(self, reason: Text) -> None:
         """Ends the work, if there is any, and latches the fault."""
         if self._motion and self._is_moving:
             self._motion.failure = self._motion.failure or reason
@@ -403,7 +403,7 @@ class Stand:
                 async with asyncio.timeout(_JOURNAL_LAG_S):
                     await motion.reduced.wait()
 
-    def _cause_of_load(self, motion: _Motion) -> Words:
+    def _cause_of_load(self, motion: _Motion) -> Text:
         """Why a load would be on after this motion."""
         if motion.outcome == "done":
             return _MOTION_ENDED
@@ -424,7 +424,7 @@ class Stand:
 
     # What the stand hears and says
 
-    def _on_controller_fault(self, reason: Words) -> None:
+    def _on_controller_fault(self, reason: Text) -> None:
         self._memory.may_have_slipped = True
         self.trip(reason)
 
@@ -436,7 +436,7 @@ class Stand:
         self._memory.is_displaced = False
         self._note_memory()
 
-    def _problem(self) -> Words | None:
+    def _problem(self) -> Text | None:
         if not self._driver.axes:
             return Words("The controller is not connected", "Контроллер не подключён")
         if self._live.journal_fault or time.monotonic() - self._recorded_s > _JOURNAL_LAG_S:
@@ -465,7 +465,7 @@ class Stand:
         return {**vars(self._memory), "controller_mark": self._driver.mark}
 
 
-def _capitalised(words: Words) -> Words:
+def _capitalised(words: Text) -> Text:
     return Words(*(text[:1].upper() + text[1:] for text in words))
 
 

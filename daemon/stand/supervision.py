@@ -6,13 +6,13 @@ import time
 from enum import StrEnum
 from typing import Any
 
-from ...drivers.tmcl import TmclDriver
-from ...protocols.languages import Words, quantity
-from ...protocols.records import Condition
-from ..monitor.stand import StandMemory
+from ...core.records import Condition
+from ...core.translation import Text, Words, quantity
+from ...drivers.tmcl.driver import TmclDriver
+from ..config.stand import StandSettings
+from ..monitor.stand.memory import StandMemory
 from .motions import NEAR_STEPS
-from .senses import Senses
-from .settings import StandSettings
+from .sensors import Sensors
 
 FIRST_READINGS_S = 3.0
 """How long the devices may take to connect and report after the daemon's start."""
@@ -46,7 +46,7 @@ class LoadSupervisor:
     """
 
     def __init__(
-        self, driver: TmclDriver, senses: Senses, stand: StandSettings, memory: StandMemory, warning: Words | None
+        self, driver: TmclDriver, senses: Sensors, stand: StandSettings, memory: StandMemory, warning: Text | None
     ) -> None:
         self.load = Load.CHANGING
         self.warning = warning
@@ -73,7 +73,7 @@ class LoadSupervisor:
         self._memory.is_free = False
         self._memory.held_n = None
 
-    def resume(self, cause: Words, is_still: bool, is_asked_for: bool = False) -> None:
+    def resume(self, cause: Text, is_still: bool, is_asked_for: bool = False) -> None:
         """A motion is over. `cause` is why a load would be on, and `is_still` whether the axes were seen to stop."""
         settings = self._driver.settings
         press = self._driver.axes.get("press")
@@ -210,17 +210,17 @@ class LoadSupervisor:
         if not was_open:
             self._report(self.warning, is_active=True)
 
-    def _clear(self, words: Words) -> None:
+    def _clear(self, words: Text) -> None:
         if self.warning:
             self.warning = None
             self._report(words, is_active=False)
 
-    def _report(self, words: Words, is_active: bool) -> None:
+    def _report(self, words: Text, is_active: bool) -> None:
         context = self._driver.context
         context.emit(Condition(context.clock.now_ns(), "stand_loaded", self._driver.name, is_active, *words))
 
 
-def _load_left_on(load_n: float, cause: Words) -> Words:
+def _load_left_on(load_n: float, cause: Text) -> Text:
     load = quantity(load_n, ".4g" if abs(load_n) >= 1000 else ".3g", "N")
     return Words(
         f"The stand is loaded with {load}: {cause}. Take the load off with `dopusk stand unload`.",
@@ -228,7 +228,7 @@ def _load_left_on(load_n: float, cause: Words) -> Words:
     )
 
 
-def _unknown_load(cause: Words) -> Words:
+def _unknown_load(cause: Text) -> Text:
     return Words(
         f"The stand may still be loaded, and its load cannot be read: {cause}. Treat the load as on. "
         "Check the load sensor and the controller, and take it off with `dopusk stand unload`.",

@@ -2,13 +2,13 @@
 
 import math
 
-from ...drivers.tmcl import TmclDriver
-from ...drivers.tmcl_axis import Axis
-from ...protocols.errors import OperationError
-from ...protocols.languages import Words, comma
+from ...core.errors import OperationError
+from ...core.translation import Words, comma
+from ...drivers.tmcl.axis import Axis
+from ...drivers.tmcl.driver import TmclDriver
+from ..config.stand import StandSettings
 from .motions import come_to_rest, go_to, is_at
-from .senses import Senses
-from .settings import StandSettings
+from .sensors import Sensors
 
 _STEP_SHARE = 0.1
 """One step back is worth at most this share of `max_load_n`, which bounds the harm of a press that is reversed."""
@@ -26,7 +26,7 @@ async def return_to(driver: TmclDriver, press: Axis, free_mm: float) -> None:
         await come_to_rest(press)
 
 
-async def back_off(driver: TmclDriver, press: Axis, senses: Senses, stand: StandSettings, lowest_mm: float) -> None:
+async def back_off(driver: TmclDriver, press: Axis, senses: Sensors, stand: StandSettings, lowest_mm: float) -> None:
     """Takes the press back step by step, for as long as the load falls, until it is off."""
     assert stand.max_load_n
     assert stand.stiffness_n_mm
@@ -51,7 +51,7 @@ async def back_off(driver: TmclDriver, press: Axis, senses: Senses, stand: Stand
         await go_to(press, max(press.position_mm - step_n / stand.stiffness_n_mm, lowest_mm), past_travel=True)
 
 
-async def _weigh(senses: Senses) -> float:
+async def _weigh(senses: Sensors) -> float:
     load_n = await senses.next_load()
     if load_n is None:
         raise OperationError(

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
-from ...protocols.errors import InputError, OperationError
-from ..config import SERVERS, Config
-from ..files import replace_file
+from ...core.errors import InputError, OperationError
+from ...core.files import replace_file
+from ..config.model import SERVERS, Config
 from .database import Place
 from .journal import last_pruned, sessions_folder
 from .reader import SessionReader

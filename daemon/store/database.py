@@ -4,7 +4,7 @@ import sqlite3
 from pathlib import Path
 from typing import NamedTuple
 
-from ...protocols.errors import InputError
+from ...core.errors import InputError
 
 StorageError = (sqlite3.Error, OSError)
 

@@ -11,8 +11,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...protocols.records import Record
-from ..config import Config
+from ...core.records import Record
+from ..config.model import Config
 from .database import Place
 from .losses import Loss
 from .reader import LAST_SEQ, SessionReader, UnreadableSessionError

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from ...protocols.languages import Words
-from ...protocols.records import Alert, Condition
+from ...core.records import Alert, Condition
+from ...core.translation import Text, Words
 
 DATA_DROPPED = "data_dropped"
 LOSS_ACKNOWLEDGED = Words("The loss has been acknowledged.", "Оповещение о потере данных принято.")
@@ -28,7 +28,7 @@ class Loss:
     after_seq: int = 0
     """In a damaged session, the last record before the damage that is known to be intact."""
 
-    def words(self, server: Words) -> Words:
+    def words(self, server: Text) -> Text:
         """`server` has the Russian in the form that follows "до передачи"."""
         first = self.sessions[0]
         last = self.sessions[-1]
@@ -54,7 +54,7 @@ class Loss:
         )
 
 
-def pruning_words(session: int) -> Words:
+def pruning_words(session: int) -> Text:
     return Words(
         f"Session {session} was deleted to make room before InfluxDB had it, and later ones may follow. {_MEND.en}",
         f"Сеанс {session} удалён из-за нехватки места до передачи в InfluxDB; за ним могут последовать другие. "
@@ -62,7 +62,7 @@ def pruning_words(session: int) -> Words:
     )
 
 
-def overflow_words(records: int) -> Words:
+def overflow_words(records: int) -> Text:
     return Words(
         f"Parts or events came faster than the journal could take them, and {records} were not recorded.",
         f"Детали или события поступали быстрее, чем шла запись в журнал; не записано: {records}.",
@@ -79,7 +79,7 @@ def find_alert(records: Iterable[object], kind: str, server: str) -> Alert | Non
     return next((alert for alert in alerts if alert.kind == kind and alert.subject == server), None)
 
 
-def lasting_loss(time_ns: int, server: str, words: Words, open_alert: Alert | None) -> list[Condition]:
+def lasting_loss(time_ns: int, server: str, words: Text, open_alert: Alert | None) -> list[Condition]:
     """The conditions that raise an alert which must be acknowledged.
 
     An open alert would swallow them, so it is cleared first. Unless it was acknowledged, the new one repeats it.

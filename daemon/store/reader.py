@@ -11,10 +11,10 @@ from typing import Any, Self
 
 from pydantic import ValidationError
 
+from ...core.errors import InputError, OperationError
+from ...core.records import Record, Samples
 from ...protocols import record_codec
-from ...protocols.errors import InputError, OperationError
-from ...protocols.records import Record, Samples
-from ..config import Config
+from ..config.model import Config
 from .database import files_of, is_damage
 from .session import FORMAT, HEADER_KIND, TOTALS, Header, Totals, checksum
 

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Iterable, Mapping
 
-from ...protocols.languages import Words
-from ...protocols.records import Alert, Condition, Result
+from ...core.records import Alert, Condition, Result
+from ...core.translation import Text, Words
 from .cursor import Cursor
 from .journal import Journal
 from .losses import DATA_DROPPED, find_alert, is_only_about_pruning, lasting_loss, pruning_words
@@ -24,7 +24,7 @@ class Retention:
         self._journal = journal
         self._cursor = cursors.get("influx")
         self._checked_at = journal.end
-        self._announced: Words | None = None
+        self._announced: Text | None = None
 
     def keep_under_cap(self, now_ns: int, standing: Iterable[Result], first_unsaved: int) -> list[Condition]:
         """Gives the conditions to record. `standing` includes the open alerts.

@@ -12,8 +12,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, TypeAdapter
 
+from ...core.records import Alert, Gap, Part, Record, Samples, iso_time
 from ...protocols import record_codec
-from ...protocols.records import Alert, Gap, Part, Record, Samples, iso_time
 from .database import Format, Place, StorageError, files_of
 
 FORMAT = Format(

@@ -5,14 +5,14 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from ...protocols.errors import OperationError
-from ...protocols.ledger import Ledger, Recollection
-from ...protocols.records import Taken
+from ...core.errors import OperationError
+from ...core.records import Taken
+from ...protocols.gauges.deduplication import DeduplicationIndex, Recollection
 from .journal import sessions_folder
 from .reader import SessionReader, UnreadableSessionError
 from .session import find_sessions
 
-_LEDGER = TypeAdapter(Ledger)
+_LEDGER = TypeAdapter(DeduplicationIndex)
 
 
 def recall_files(data_dir: Path, device: str) -> Iterator[Recollection]:

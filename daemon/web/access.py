@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from ..config import WebSettings
+from ..config.model import WebSettings
 
 _PROXY_HEADERS = "Forwarded", "X-Forwarded-For", "X-Real-IP"
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from aiohttp import web
 
-from ...protocols.errors import InputError, OperationError
-from ...protocols.part_messages import TOO_LARGE, TooLargeError
-from ..control import checked
-from ..intake import UnknownDeviceError
-from ..live import Live
-from ..views.results import to_json
+from ...core.errors import InputError, OperationError
+from ...protocols.gauges.part_messages import TOO_LARGE, TooLargeError
+from ..control.socket import checked
+from ..ingest.json_source import UnknownDeviceError
+from ..status.cell import Status
+from ..status.results import to_json
 from .access import Access
 from .server import refusal
 
@@ -19,7 +19,7 @@ Action = Callable[[web.Request], Awaitable[dict[str, Any]]]
 _STATUSES = {UnknownDeviceError: 404, TooLargeError: 413, InputError: 400, OperationError: 503}
 
 
-def actions(live: Live, access: Access) -> list[web.RouteDef]:
+def actions(live: Status, access: Access) -> list[web.RouteDef]:
     async def parts(request: web.Request) -> dict[str, Any]:
         intake = live.intake
         if not intake:

@@ -13,13 +13,13 @@ from typing import Any
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from ...protocols.errors import suggest
-from ...protocols.records import iso_time
-from ..config import WebSettings
-from ..live import Live
-from ..parameters import ParameterSettings
-from ..sessions import describe_session, sessions_in
-from ..views.results import to_json
+from ...core.errors import suggest
+from ...core.records import iso_time
+from ..config.model import WebSettings
+from ..config.parameters import ParameterSettings
+from ..status.cell import Status
+from ..status.results import to_json
+from ..store.listing import describe_session, sessions_in
 from .access import Access
 from .actions import actions
 from .metrics import metrics
@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 class CellSite:
     """What takes work is done in one thread of its own, and once for all who ask at about the same time."""
 
-    def __init__(self, settings: WebSettings, live: Live, token: str | None = None) -> None:
+    def __init__(self, settings: WebSettings, live: Status, token: str | None = None) -> None:
         self._settings, self._live, self._token = settings, live, token
         self._access, self._recent = Access(settings, token), Recent(live.config)
         self._thread = ThreadPoolExecutor(1, "web")

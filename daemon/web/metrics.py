@@ -10,8 +10,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ...protocols.records import ALERT_KINDS
-from ..live import Live
+from ...core.records import ALERT_KINDS
+from ..status.cell import Status
 
 # For each subject: the end of a metric's name, its key in the subject's state, and its help.
 _METRICS = {
@@ -62,7 +62,7 @@ _METRICS = {
 }
 
 
-def metrics(live: Live) -> bytes:
+def metrics(live: Status) -> bytes:
     registry = CollectorRegistry()
     registry.register(_CellCollector(live.state()))
     ProcessCollector(registry=registry)

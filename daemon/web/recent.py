@@ -4,8 +4,8 @@ import itertools
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from ...protocols.records import Command, Measurement, Record, Samples, Trace
-from ..config import Config
+from ...core.records import Command, Measurement, Record, Samples, Trace
+from ..config.model import Config
 
 MOST_MEASUREMENTS = 1000
 

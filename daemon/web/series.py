@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...analysis import measure_texture
+from ...analysis.signals.thinning import outline
+from ...core.records import Measurement, Samples, Trace, iso_time
+from ...drivers.box.stylus import StylusSettings
 from ...drivers.channels import ChannelSettings, values_of
-from ...drivers.stylus import StylusSettings
-from ...protocols.records import Measurement, Samples, Trace, iso_time
-from ..monitor.watch import WatchState
-from ..parameters import ParameterSettings
-from ..views.thinning import outline
+from ..config.parameters import ParameterSettings
+from ..monitor.parameters.tracker import WatchState
 
 _EARLIER_RUNS = 8
 _SIGNAL_POINTS, _PROFILE_POINTS = 400, 2000

@@ -9,9 +9,9 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from ...protocols.part_messages import MAX_MESSAGE_BYTES
-from ..config import WebSettings
-from ..views.results import to_json
+from ...protocols.gauges.part_messages import MAX_MESSAGE_BYTES
+from ..config.model import WebSettings
+from ..status.results import to_json
 from .access import Access
 
 MOST_CONNECTIONS = 100

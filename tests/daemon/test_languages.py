@@ -9,17 +9,19 @@ import threading
 import numpy as np
 import pytest
 
-from dopusk.daemon.config import Config
-from dopusk.daemon.monitor import Monitor, messages
-from dopusk.daemon.pipeline import _journal_condition
+from dopusk.core.records import ALERT_KINDS, Alert, Assessment, Command, Condition, Started
+from dopusk.core.translation import words_of
+from dopusk.daemon.config.model import Config
+from dopusk.daemon.ingest.pipeline import _journal_condition
+from dopusk.daemon.monitor import Monitor
+from dopusk.daemon.monitor.alerts import messages
 from dopusk.daemon.service import service
-from dopusk.daemon.views.results import view
-from dopusk.protocols.languages import words_of
+from dopusk.daemon.status.results import view
 from dopusk.protocols.record_codec import decode
-from dopusk.protocols.records import ALERT_KINDS, Alert, Assessment, Command, Condition, Started
-from tests.daemon import test_store, test_watch
-from tests.daemon.test_fitting import run
-from tests.daemon.test_folder import Gauge
+from tests.cli.test_fitting import run
+from tests.daemon.monitor import test_tracker as test_watch
+from tests.daemon.store import test_store
+from tests.drivers.folder.test_folder import Gauge
 from tests.support.delivery import Database, open_alert, post, posting_config, record_sessions
 from tests.support.monitoring import T0, block, config_of, feed, parts, wearing
 from tests.support.servers import scripted_server
@@ -144,8 +146,8 @@ def test_a_warning_has_decimal_commas_and_russian_units():
 
 def test_a_full_disk_is_translated_and_other_details_are_quoted():
     full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)), sqlite3.OperationalError("database or disk is full")
-    assert [words_of(each) for each in full] == [(str(each), "на диске нет места") for each in full]
-    assert words_of(KeyError("x")) == ("'x'", "'x'")
+    assert [(words_of(each).en, words_of(each).ru) for each in full] == [(str(each), "на диске нет места") for each in full]
+    assert words_of(KeyError("x")).in_every_language() == {"en": "'x'", "ru": "'x'"}
 
 
 def test_a_record_with_no_russian_is_read_and_shown_in_english():

@@ -94,8 +94,8 @@ class BulkBackend(usb.backend.IBackend):
         self.node = folder / "nodes/001/009"
         self.node.parent.mkdir(parents=True)
         self.node.touch(0o600)
-        monkeypatch.setattr("dopusk.drivers.usb_bulk.SYSFS", folder / "sysfs")
-        monkeypatch.setattr("dopusk.drivers.usb_bulk.NODES", folder / "nodes")
+        monkeypatch.setattr("dopusk.drivers.transport.usb_bulk.SYSFS", folder / "sysfs")
+        monkeypatch.setattr("dopusk.drivers.transport.usb_bulk.NODES", folder / "nodes")
         use_backend(monkeypatch, self)
 
     def enumerate_devices(self):

@@ -5,10 +5,10 @@ import contextlib
 
 import numpy as np
 
-from dopusk.drivers.catalog import DRIVERS
+from dopusk.core.records import DeviceStatus, Gap, Samples
+from dopusk.drivers.base import Context, keep_connected
 from dopusk.drivers.clock import HostClock
-from dopusk.drivers.driver import Context, keep_connected
-from dopusk.protocols.records import DeviceStatus, Gap, Samples
+from dopusk.drivers.registry import DRIVERS
 from tests.support.waiting import eventually
 
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from dopusk.daemon.setup.simulation import stand_controller
-from dopusk.drivers.catalog import BUILT_IN
-from dopusk.protocols.box import Kind
-from dopusk.protocols.records import Gap, Samples
+from dopusk.cli.setup.simulation import stand_controller
+from dopusk.core.records import Gap, Samples
+from dopusk.drivers.registry import BUILT_IN
+from dopusk.protocols.box.messages import Kind
 from dopusk.protocols.tmcl import Op
 from dopusk.simulators.box import SimulatedBox
 from dopusk.simulators.port import Port
@@ -135,7 +135,7 @@ async def test_contract_without_a_link(name, tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:set(Daemon|Name):DeprecationWarning")  # in pyserial's RFC 2217 client
 @pytest.mark.parametrize(("name", "link"), PAIRS)
 async def test_contract(name, link, tmp_path, monkeypatch):
-    monkeypatch.setattr("dopusk.drivers.driver._FIRST_PAUSE_S", 0.01)
+    monkeypatch.setattr("dopusk.drivers.base._FIRST_PAUSE_S", 0.01)
     case, before = CASES[name], resources()
     with contextlib.ExitStack() as stack:
         port = stack.enter_context(Port(Noisy(case.device()), tmp_path / "pty").running())

@@ -2,10 +2,10 @@ import asyncio
 
 import pytest
 
-from dopusk.drivers.driver import Context, Driver, keep_connected
-from dopusk.drivers.link import LinkError, SerialLink
+from dopusk.core.records import DeviceStatus
+from dopusk.drivers.base import Context, Driver, keep_connected
 from dopusk.drivers.settings import DeviceSettings, SerialSettings
-from dopusk.protocols.records import DeviceStatus
+from dopusk.drivers.transport.link import LinkError, SerialLink
 from dopusk.simulators.box import SimulatedBox
 from dopusk.simulators.port import Port
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from dopusk.core.records import Gap, Samples
 from dopusk.drivers.frames import FramesSettings
-from dopusk.protocols.records import Gap, Samples
 from dopusk.simulators.port import Port
 from tests.support.waiting import eventually
 

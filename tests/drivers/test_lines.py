@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from dopusk.core.records import DeviceStatus, Gap, Part, Samples, Unreadable
 from dopusk.drivers.lines import LinesSettings
-from dopusk.protocols.records import DeviceStatus, Gap, Part, Samples, Unreadable
 from dopusk.simulators.port import Port
 from tests.support.waiting import eventually
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from dopusk.daemon.config import load_config
+from dopusk.core.errors import InputError
+from dopusk.core.records import Samples
+from dopusk.daemon.config.model import load_config
 from dopusk.daemon.service import service
-from dopusk.protocols.errors import InputError
-from dopusk.protocols.records import Samples
 from tests.support.cell import dopusk
 from tests.support.waiting import eventually
 

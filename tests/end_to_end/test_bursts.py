@@ -5,7 +5,7 @@ import socket
 
 import numpy as np
 
-from dopusk.protocols.records import Assessment
+from dopusk.core.records import Assessment
 from tests.support.cell import dopusk
 from tests.support.waiting import until
 

@@ -8,9 +8,9 @@ import subprocess
 import pytest
 from scipy import stats
 
-from dopusk.daemon.setup.simulation import simulated_stand
-from dopusk.daemon.views.results import view
-from dopusk.protocols.records import StandEvent, TrialResult
+from dopusk.cli.setup.simulation import simulated_stand
+from dopusk.core.records import StandEvent, TrialResult
+from dopusk.daemon.status.results import view
 from dopusk.simulators.friction import Pair
 from tests.support.cell import DOPUSK, dopusk, json_lines
 from tests.support.waiting import until

@@ -7,8 +7,8 @@ import math
 
 import pytest
 
-from dopusk.daemon.recorder import Recorder
-from dopusk.protocols.records import Part, Report
+from dopusk.core.records import Part, Report
+from dopusk.daemon.store.recorder import Recorder
 from dopusk.simulators.lathe import Lathe, Process
 from dopusk.simulators.workshop import Stoppage, Workshop
 from tests.support.cell import dopusk

@@ -4,11 +4,11 @@ import tomllib
 
 import pytest
 
-from dopusk.daemon.config import Config, load_config
+from dopusk.cli.setup.simulation import lathe_box, lathe_gauge
+from dopusk.core.records import Alert, Assessment, EarlierParts
+from dopusk.daemon.config.model import Config, load_config
 from dopusk.daemon.monitor import Monitor
-from dopusk.daemon.setup.simulation import lathe_box, lathe_gauge
-from dopusk.daemon.store.history import saved_monitor
-from dopusk.protocols.records import Alert, Assessment, EarlierParts
+from dopusk.daemon.store.history.database import saved_monitor
 from dopusk.simulators.lathe import Lathe, Process
 from tests.support.cell import dopusk
 from tests.support.monitoring import T0, config_of, feed, parts, wearing

@@ -11,11 +11,11 @@ import urllib.error
 import pytest
 from playwright.sync_api import expect
 
-from dopusk.daemon.fleet.broker import listening
-from dopusk.daemon.fleet.ranking import Fleet
+from dopusk.core.errors import OperationError
 from dopusk.daemon.forward import mqtt
 from dopusk.daemon.service import service
-from dopusk.protocols.errors import OperationError
+from dopusk.fleet.broker import listening
+from dopusk.fleet.ranking import Fleet
 from tests.support.command import DOPUSK, dopusk
 from tests.support.servers import fetch, free_port, is_listening
 from tests.support.waiting import eventually, until

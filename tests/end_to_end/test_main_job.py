@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from dopusk.daemon.demo import demo
-from dopusk.daemon.setup.simulation import lathe_box, lathe_gauge, playing_box
-from dopusk.protocols.records import Assessment, ModelVersion
+from dopusk.cli.demo_cell import demo
+from dopusk.cli.setup.simulation import lathe_box, lathe_gauge, playing_box
+from dopusk.core.records import Assessment, ModelVersion
 from dopusk.protocols.signals import read_recording
 from dopusk.simulators.lathe import Lathe, Process
 from dopusk.simulators.port import Faults

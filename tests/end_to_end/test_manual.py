@@ -5,7 +5,7 @@ import re
 import pytest
 import typer
 
-from dopusk.daemon.cli import app
+from dopusk.cli import app
 from tests.support.shared import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

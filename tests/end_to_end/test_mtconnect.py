@@ -7,11 +7,11 @@ import time
 
 import pytest
 
-from dopusk.daemon.replay import SessionReplay
+from dopusk.cli.setup.simulation import late_gauge
+from dopusk.core.records import Alert, Assessment, Gap, Measurement, ModelVersion, Observed
+from dopusk.daemon.replay.player import SessionReplay
 from dopusk.daemon.service import service
-from dopusk.daemon.sessions import sessions_in
-from dopusk.daemon.setup.simulation import late_gauge
-from dopusk.protocols.records import Alert, Assessment, Gap, Measurement, ModelVersion, Observed
+from dopusk.daemon.store.listing import sessions_in
 from dopusk.simulators.lathe import Lathe, Process
 from dopusk.simulators.mtconnect import SimulatedAgent, serving
 from tests.support.cell import DOPUSK, dopusk

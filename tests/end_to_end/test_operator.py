@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from dopusk.protocols.records import Command
+from dopusk.core.records import Command
 from tests.support.cell import dopusk, json_lines
 from tests.support.monitoring import wearing
 from tests.support.waiting import until

@@ -9,8 +9,8 @@ import urllib.error
 import pytest
 import trustme
 
-from dopusk.daemon.setup.simulation import lathe_box
-from dopusk.protocols.records import Gap, Part, Samples
+from dopusk.cli.setup.simulation import lathe_box
+from dopusk.core.records import Gap, Part, Samples
 from dopusk.simulators.lathe import Lathe
 from tests.support.monitoring import wearing
 from tests.support.servers import fetch, free_port

@@ -8,8 +8,8 @@ import subprocess
 import tomli_w
 from playwright.sync_api import expect
 
-from dopusk.daemon.control import ask_daemon
-from dopusk.protocols.records import Command
+from dopusk.core.records import Command
+from dopusk.daemon.control.socket import ask_daemon
 from tests.support.cell import DOPUSK, json_lines
 from tests.support.servers import free_port, is_listening
 from tests.support.stand import LONG, Rig

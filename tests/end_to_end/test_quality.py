@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from dopusk.daemon.setup.simulation import playing_box
-from dopusk.protocols.records import Measurement
+from dopusk.cli.setup.simulation import playing_box
+from dopusk.core.records import Measurement
 from dopusk.protocols.signals import read_recording
 from dopusk.simulators.box import SimulatedBox
 from dopusk.simulators.stylus import SimulatedStylus

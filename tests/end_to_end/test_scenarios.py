@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dopusk.core.records import Assessment, ClockStep, Gap, Part, Samples
 from dopusk.daemon.monitor import Monitor
-from dopusk.daemon.recorder import Recorder
 from dopusk.daemon.service import service
+from dopusk.daemon.store.recorder import Recorder
 from dopusk.drivers.clock import HostClock
-from dopusk.protocols.records import Assessment, ClockStep, Gap, Part, Samples
 from dopusk.simulators.port import Port
+from tests.drivers.box.test_box import CHANNELS, CODES, Box
 from tests.drivers.rig import Records, driving
-from tests.drivers.test_box import CHANNELS, CODES, Box
 from tests.support.monitoring import T0, config_of, feed, parts, wearing
 from tests.support.servers import scripted_server
 from tests.support.waiting import eventually, until

@@ -4,7 +4,7 @@ import socket
 import subprocess
 import tty
 
-from dopusk.protocols.records import Part, Samples, Unreadable
+from dopusk.core.records import Part, Samples, Unreadable
 from tests.support.cell import dopusk
 from tests.support.servers import fetch
 from tests.support.shared import program

@@ -11,9 +11,9 @@ import shutil
 
 import pytest
 
-from dopusk.daemon.config import load_config
+from dopusk.daemon.config.model import load_config
 from dopusk.daemon.service import service
-from dopusk.daemon.store.history import is_being_rebuilt, query_history
+from dopusk.daemon.store.history.database import is_being_rebuilt, query_history
 from dopusk.daemon.store.reader import SessionReader
 from tests.support.cell import Cell, Typist
 from tests.support.delivery import NOWHERE, Database, caught_up
@@ -101,8 +101,8 @@ def _last_record(cell):
 
 @pytest.fixture(autouse=True)
 def haste(monkeypatch):
-    monkeypatch.setattr("dopusk.daemon.forward.forwarder._REVIEW_EVERY_S", 0.02)
-    monkeypatch.setattr("dopusk.daemon.forward.influx._LINGER_S", 0.02)
+    monkeypatch.setattr("dopusk.daemon.forward.base._REVIEW_EVERY_S", 0.02)
+    monkeypatch.setattr("dopusk.daemon.forward.influx.forwarder._LINGER_S", 0.02)
 
 
 @pytest.fixture(scope="module")

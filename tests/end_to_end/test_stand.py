@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import tomli_w
 
-from dopusk.daemon.recorder import Recorder
+from dopusk.core.errors import InputError, OperationError
+from dopusk.core.records import Samples, StandEvent
 from dopusk.daemon.stand.stand import Stand
-from dopusk.protocols.errors import InputError, OperationError
-from dopusk.protocols.records import Samples, StandEvent
+from dopusk.daemon.store.recorder import Recorder
 from dopusk.protocols.tmcl import HEARTBEAT, Op
 from tests.support.cell import DOPUSK, dopusk
 from tests.support.stand import LONG, Rig, program, status_when

@@ -15,41 +15,42 @@ import openpyxl
 
 from dopusk.analysis import Factor, cnc_program, plan_experiment
 from dopusk.analysis.formula import Formula
-from dopusk.daemon.config import load_config, read_secret
-from dopusk.daemon.fleet.cell import Cell
-from dopusk.daemon.forward.influx_http import message_in
-from dopusk.daemon.inputs.durations import parse_hours
-from dopusk.daemon.inputs.failure_table import read_failure_log
-from dopusk.daemon.inputs.model_file import load_model
-from dopusk.daemon.inputs.stage_file import load_stage
-from dopusk.daemon.inputs.study_file import load_study
-from dopusk.daemon.inputs.system_files import load_functions, load_risk
-from dopusk.daemon.requests import parse_request
-from dopusk.daemon.stand.campaign import load_campaign
-from dopusk.daemon.stand.plan_table import read_plan
+from dopusk.cli.campaign.definition import load_campaign
+from dopusk.cli.campaign.plan_table import read_plan
+from dopusk.cli.loaders.durations import parse_hours
+from dopusk.cli.loaders.failure_table import read_failure_log
+from dopusk.cli.loaders.stage_file import load_stage
+from dopusk.cli.loaders.study_file import load_study
+from dopusk.cli.loaders.system_files import load_functions, load_risk
+from dopusk.core.errors import InputError
+from dopusk.core.records import StandEvent
+from dopusk.daemon.config.model import load_config, read_secret
+from dopusk.daemon.config.model_file import load_model
+from dopusk.daemon.control.requests import parse_request
+from dopusk.daemon.forward.influx.http import message_in
 from dopusk.daemon.stand.programs import load_program
 from dopusk.daemon.store.cursor import Cursor
-from dopusk.daemon.store.history import History
+from dopusk.daemon.store.history.database import History
+from dopusk.daemon.store.history.salvage import salvage
 from dopusk.daemon.store.reader import SessionReader
-from dopusk.daemon.store.salvage import salvage
-from dopusk.protocols import box, modbus, mtconnect, record_codec, tmcl
-from dopusk.protocols.dates import parse_moment
-from dopusk.protocols.errors import InputError
-from dopusk.protocols.framing import Frame, FrameDecoder
-from dopusk.protocols.gauge_files import read_gauge_file
-from dopusk.protocols.layout import Layout, LayoutDecoder
-from dopusk.protocols.layout_hints import hints
-from dopusk.protocols.lines import LineSplitter, split_line
-from dopusk.protocols.part_messages import parse_parts
-from dopusk.protocols.profiles import read_profile
-from dopusk.protocols.records import StandEvent
+from dopusk.fleet.cell import Cell
+from dopusk.protocols import modbus, mtconnect, record_codec, tmcl
+from dopusk.protocols.box import messages as box
+from dopusk.protocols.box.framing import Frame, FrameDecoder
+from dopusk.protocols.frames.hints import hints
+from dopusk.protocols.frames.layout import Layout, LayoutDecoder
+from dopusk.protocols.gauges.files import read_gauge_file
+from dopusk.protocols.gauges.lines import LineSplitter, split_line
+from dopusk.protocols.gauges.part_messages import parse_parts
+from dopusk.protocols.profiles.reader import read_profile
 from dopusk.protocols.redaction import secret_pattern
 from dopusk.protocols.signals import read_recording
-from dopusk.protocols.table_options import UNAIDED
-from dopusk.protocols.tables import read_table
+from dopusk.protocols.tables.dates import parse_moment
+from dopusk.protocols.tables.options import UNAIDED
+from dopusk.protocols.tables.reader import read_table
 from tests.support.shared import ROOT
 
-from .test_box import EXAMPLES as BOX_MESSAGES
+from .box.test_messages import EXAMPLES as BOX_MESSAGES
 from .test_mtconnect import HEADER
 from .test_signal_files import LVM, SEGMENT, wav
 

@@ -40,13 +40,20 @@ SPANS = (
     re.compile(rb"(?m)^.*\n"),
 )
 
+SOURCE_FOLDERS = "analysis", "cli", "core", "daemon", "drivers", "fleet", "reports"
 NO_PARSER_OF_ITS_OWN = {
-    *("protocols/errors.py", "protocols/languages.py", "protocols/line_protocol.py"),  # these only write
-    "protocols/table_options.py",
+    # These only write, or only hold options.
+    "protocols/line_protocol.py",
+    "protocols/tables/options.py",
     # These read what dopusk has just said or stored.
-    *("daemon/cli/starting.py", "daemon/control.py", "daemon/report/period.py", "daemon/forward/influx_rows.py"),
-    *("daemon/monitor/jobs.py", "daemon/recovery.py"),
-    "daemon/report/experiment.py",  # it tells a study from a campaign, which are in the table
+    "cli/starting.py",
+    "daemon/control/socket.py",
+    "daemon/forward/influx/rows.py",
+    "daemon/monitor/parameters/jobs.py",
+    "daemon/store/recovery.py",
+    "reports/period.py",
+    # This tells a study from a campaign, which are in the table.
+    "reports/experiment.py",
 }
 REFUSED = [
     ("config", b"a = " + b"9" * 5000),
@@ -152,8 +159,8 @@ def test_a_stream_of_false_syncs_is_passed_over_faster_than_a_port_can_bring_it(
 
 def test_every_module_that_parses_is_reached_from_the_table():
     parses = re.compile(r"parse_settings\(|(json|tomllib)\.loads\(|validate_json\(|ast\.parse\(|def _?(parse|decode)")
-    sources = (path for folder in ("analysis", "daemon", "drivers") for path in (ROOT / folder).rglob("*.py"))
-    modules = {*ROOT.glob("protocols/[a-z]*.py"), *(path for path in sources if parses.search(path.read_text()))}
+    sources = (path for folder in SOURCE_FOLDERS for path in (ROOT / folder).rglob("*.py"))
+    modules = {*ROOT.glob("protocols/**/[a-z]*.py"), *(path for path in sources if parses.search(path.read_text()))}
     called = set()
     sys.setprofile(lambda frame, *_: called.add(frame.f_code.co_filename))
     try:

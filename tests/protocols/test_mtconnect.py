@@ -3,8 +3,8 @@ from datetime import UTC, datetime
 
 import pytest
 
+from dopusk.core.errors import InputError
 from dopusk.protocols import mtconnect
-from dopusk.protocols.errors import InputError
 from dopusk.protocols.mtconnect import RefusedError, choose_device, choose_items, read_probe, read_streams
 from tests.support.shared import shared_file
 

@@ -7,9 +7,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from dopusk.protocols.profiles import read_profile
+from dopusk.protocols.profiles.reader import read_profile
 from dopusk.protocols.signals import read_recording
-from dopusk.protocols.tables import read_table
+from dopusk.protocols.tables.reader import read_table
 from tests.support.shared import shared_file
 
 PLAIN = {

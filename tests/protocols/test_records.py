@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from dopusk.core.records import Gap, Record, Samples, Summary, Timebase, Trace, iso_time
 from dopusk.protocols import record_codec
-from dopusk.protocols.records import Gap, Record, Samples, Summary, Timebase, Trace, iso_time
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=15)
 OBJECTS = st.dictionaries(st.text(), st.none() | st.integers() | st.text() | st.floats(-1e9, 1e9))

@@ -3,7 +3,7 @@ import wave
 
 import pytest
 
-from dopusk.protocols.errors import InputError
+from dopusk.core.errors import InputError
 from dopusk.protocols.signals import read_recording
 
 LVM = "LabVIEW Measurement\t\nDecimal_Separator\t,\n***End_of_Header***\n\n"

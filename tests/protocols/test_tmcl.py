@@ -5,7 +5,7 @@ import pytrinamic.modules
 from pytrinamic.helpers import to_signed_32
 from pytrinamic.tmcl import TMCLCommand, TMCLReply, TMCLRequest
 
-from dopusk.protocols.errors import InputError
+from dopusk.core.errors import InputError
 from dopusk.protocols.tmcl import ABSOLUTE, HEARTBEAT, PROFILES, RELATIVE, Op, Parameter, Reply, Request, Status
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from dopusk.protocols import box
-from dopusk.protocols.box import Configure, Kind, Reason, Refused, Rewind, Setup, Start
-from dopusk.protocols.errors import InputError
-from dopusk.protocols.framing import Frame, FrameDecoder
+from dopusk.core.errors import InputError
+from dopusk.protocols.box import messages as box
+from dopusk.protocols.box.framing import Frame, FrameDecoder
+from dopusk.protocols.box.messages import Configure, Kind, Reason, Refused, Rewind, Setup, Start
 from dopusk.simulators.box import SimulatedBox
 from dopusk.simulators.signals import Playback, Sensor, scale_for
 

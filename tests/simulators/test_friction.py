@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from dopusk.daemon.setup.simulation import simulated_stand
-from dopusk.protocols import box
+from dopusk.cli.setup.simulation import simulated_stand
+from dopusk.protocols.box import messages as box
 from dopusk.protocols.tmcl import Op
 from dopusk.simulators.friction import Pair
 from dopusk.simulators.port import Port

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import serial
 
-from dopusk.protocols.errors import InputError
+from dopusk.core.errors import InputError
 from dopusk.simulators.port import Faults, Port
 from tests.support.waiting import until
 

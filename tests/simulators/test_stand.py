@@ -9,9 +9,9 @@ import pytest
 from pytrinamic.connections.serial_tmcl_interface import SerialTmclInterface
 from pytrinamic.tmcl import TMCLReplyStatusError
 
-from dopusk.daemon.stand.settings import StandSettings
-from dopusk.drivers.tmcl_settings import TmclSettings
-from dopusk.protocols.errors import InputError
+from dopusk.core.errors import InputError
+from dopusk.daemon.config.stand import StandSettings
+from dopusk.drivers.tmcl.settings import TmclSettings
 from dopusk.protocols.tmcl import PROFILES, Op, Parameter, Reply, Request
 from dopusk.simulators.port import Port
 from dopusk.simulators.stand import SimulatedStand

@@ -16,7 +16,7 @@ from .month import month
 from .retention import retention
 
 _KILL_LIMIT_MS, _SHARED_MACHINE_LIMIT_MS = 250, 2000
-_PRELOADED = "cli", "service", "forward.influx", "forward.mqtt", "web.cell"
+_PRELOADED = "cli", "daemon.service", "daemon.forward.influx.forwarder", "daemon.forward.mqtt", "daemon.web.cell"
 
 
 def main():
@@ -29,7 +29,7 @@ def main():
     parser.add_argument("--only", choices=["campaign", "retention", "month"])
     given = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped too
-    multiprocessing.set_forkserver_preload([f"dopusk.daemon.{name}" for name in _PRELOADED])
+    multiprocessing.set_forkserver_preload([f"dopusk.{name}" for name in _PRELOADED])
     count, limit_ms = (20, _SHARED_MACHINE_LIMIT_MS) if given.short else (200, _KILL_LIMIT_MS)
     scenarios = {
         "campaign": lambda folder: campaign(folder, given.faults or count, given.seed, limit_ms),

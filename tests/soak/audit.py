@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from dopusk.protocols.records import Gap, Samples, Started
+from dopusk.core.records import Gap, Samples, Started
 
 from .witnesses import CODES, RATE_HZ, code_of
 

@@ -7,11 +7,11 @@ from collections import Counter
 from copy import deepcopy
 from datetime import datetime
 
-from dopusk.daemon.replay import SessionReplay
-from dopusk.daemon.sessions import sessions_in
-from dopusk.daemon.store.history import query_history
-from dopusk.protocols.errors import InputError
-from dopusk.protocols.records import Alert, DeviceStatus, Gap, Part, Samples
+from dopusk.core.errors import InputError
+from dopusk.core.records import Alert, DeviceStatus, Gap, Part, Samples
+from dopusk.daemon.replay.player import SessionReplay
+from dopusk.daemon.store.history.database import query_history
+from dopusk.daemon.store.listing import sessions_in
 from dopusk.simulators.lathe import LOWER_MM, UPPER_MM
 
 from .audit import audit_alerts, audit_parts, audit_samples, differences, kill_costs_ms, unannounced

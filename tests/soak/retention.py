@@ -2,7 +2,7 @@
 
 import contextlib
 
-from dopusk.protocols.records import Samples
+from dopusk.core.records import Samples
 
 from .audit import differences
 from .faults import the_moment

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from dopusk.protocols.records import Gap, Started
+from dopusk.core.records import Gap, Started
 from tests.support.monitoring import block
 
 from .audit import audit_alerts, audit_parts, audit_samples, kill_costs_ms, unannounced

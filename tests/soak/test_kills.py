@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from dopusk.daemon.sessions import sessions_in
+from dopusk.core.records import Alert
+from dopusk.daemon.store.listing import sessions_in
 from dopusk.daemon.store.session import FORMAT
-from dopusk.protocols.records import Alert
-from tests.daemon.test_store import PARTS, config_in, noise, read, record, recording
+from tests.daemon.store.test_store import PARTS, config_in, noise, read, record, recording
 from tests.support.monitoring import T0, changes
 
 

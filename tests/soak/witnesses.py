@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from paho.mqtt import client as paho
 
-from dopusk.protocols import box
+from dopusk.protocols.box import messages as box
 from dopusk.simulators.box import SimulatedBox
 from dopusk.simulators.lathe import Lathe, Process
 

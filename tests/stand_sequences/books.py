@@ -1,6 +1,6 @@
 """What the journal says of the load."""
 
-from dopusk.protocols.records import Alert, StandEvent
+from dopusk.core.records import Alert, StandEvent
 
 
 class Books:

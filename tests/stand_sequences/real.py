@@ -8,9 +8,9 @@ import time
 
 import tomli_w
 
-from dopusk.daemon.control import ask_daemon
-from dopusk.protocols.errors import OperationError
-from dopusk.protocols.records import Alert, StandEvent
+from dopusk.core.errors import OperationError
+from dopusk.core.records import Alert, StandEvent
+from dopusk.daemon.control.socket import ask_daemon
 from tests.support.cell import DOPUSK, Cell
 from tests.support.stand import Rig
 from tests.support.waiting import eventually

@@ -5,9 +5,9 @@ import re
 
 import pytest
 
+from dopusk.core.errors import InputError
 from dopusk.daemon.monitor import Monitor
 from dopusk.daemon.stand.requests import StandRequest
-from dopusk.protocols.errors import InputError
 
 from .virtual import virtual_world
 

@@ -4,9 +4,9 @@ from unittest import mock
 
 import pytest
 
-from dopusk.daemon.monitor.stand import StandMemory
+from dopusk.daemon.monitor.stand.memory import StandMemory
 from dopusk.daemon.stand.supervision import LoadSupervisor
-from dopusk.drivers.tmcl import TmclDriver
+from dopusk.drivers.tmcl.driver import TmclDriver
 from dopusk.protocols.tmcl import HEARTBEAT, Op, Request
 
 from .player import BrokenInvariantError

@@ -12,20 +12,20 @@ from unittest import mock
 
 import numpy as np
 
-from dopusk.daemon.config import Config
-from dopusk.daemon.live import Live
+from dopusk.cli.setup.simulation import stand_controller
+from dopusk.cli.stand_client import StandClient
+from dopusk.core.errors import InputError, OperationError
+from dopusk.core.records import Condition, Gap, Samples, StandEvent, Started, Timebase
+from dopusk.daemon.config.model import Config
+from dopusk.daemon.ingest.acknowledgements import CommitAcknowledgements
 from dopusk.daemon.monitor import Monitor
-from dopusk.daemon.receipts import Receipts
-from dopusk.daemon.setup.simulation import stand_controller
-from dopusk.daemon.stand.client import StandClient
 from dopusk.daemon.stand.requests import StandRequest
 from dopusk.daemon.stand.stand import Stand
+from dopusk.daemon.status.cell import Status
+from dopusk.drivers.base import Context, keep_connected
 from dopusk.drivers.clock import HostClock
-from dopusk.drivers.driver import Context, keep_connected
-from dopusk.drivers.link import disconnection
-from dopusk.drivers.tmcl import TmclDriver
-from dopusk.protocols.errors import InputError, OperationError
-from dopusk.protocols.records import Condition, Gap, Samples, StandEvent, Started, Timebase
+from dopusk.drivers.tmcl.driver import TmclDriver
+from dopusk.drivers.transport.link import disconnection
 from dopusk.simulators.stand import SPRING_N_MM, SimulatedStand
 
 from .books import Books
@@ -70,7 +70,7 @@ def virtual_world(seed, has_daemon):
         asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(clock)) as runner,
     ):
         world = VirtualWorld(seed, has_daemon, clock)
-        with mock.patch("dopusk.drivers.link.SerialLink.open", world.open_link):
+        with mock.patch("dopusk.drivers.transport.link.SerialLink.open", world.open_link):
             try:
                 yield world, runner.run
             finally:
@@ -120,9 +120,9 @@ class _Owner(StandClient):
         self._is_urgent = asyncio.Event()
         self._clock = HostClock(wall_ns=_now_ns, monotonic_ns=_now_ns)
         monitor = world.monitor = Monitor(world.config, world.monitor.save())
-        self._live = Live(world.config, monitor.standing)
+        self._live = Status(world.config, monitor.standing)
         driver = TmclDriver("controller", world.config.devices["controller"], Context(self._emit, self._clock))
-        record = Receipts(self._live, self._put).record
+        record = CommitAcknowledgements(self._live, self._put).record
         self._put(Started(self._clock.now_ns()))
         self.stand = Stand(driver, self._live, record, monitor.stand_is_moving, monitor.stand)
         self._devices = [asyncio.create_task(job) for job in (keep_connected(driver), self._sample())]

@@ -8,8 +8,8 @@ from collections import deque
 
 import tomli_w
 
-from dopusk.daemon.config import load_config
-from dopusk.daemon.sessions import sessions_in
+from dopusk.daemon.config.model import load_config
+from dopusk.daemon.store.listing import sessions_in
 from dopusk.daemon.store.reader import SessionReader
 from dopusk.simulators.port import Port
 

@@ -10,7 +10,7 @@ from pathlib import Path
 DOPUSK = Path(sys.executable).with_name("dopusk")
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["dopusk.daemon.cli", "dopusk.daemon.service", "plotly.graph_objects", "rich.console"])
+_FORKS.set_forkserver_preload(["dopusk.cli", "dopusk.daemon.service", "plotly.graph_objects", "rich.console"])
 
 
 def dopusk(*arguments, status=0, cwd=None, fresh=False):
@@ -38,7 +38,7 @@ def _forked(command, cwd):
 
 
 def _main(command, cwd, environment, outputs):
-    from dopusk.daemon.cli import main
+    from dopusk.cli import main
 
     for number, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)

@@ -5,9 +5,9 @@ import json
 import re
 from collections import defaultdict
 
-from dopusk.daemon.config import Config
-from dopusk.daemon.recorder import Recorder
-from dopusk.protocols.records import Part
+from dopusk.core.records import Part
+from dopusk.daemon.config.model import Config
+from dopusk.daemon.store.recorder import Recorder
 
 from .monitoring import T0
 from .waiting import eventually

@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from dopusk.daemon.config import Config
-from dopusk.protocols.records import Alert, Part, Samples, Timebase
+from dopusk.core.records import Alert, Part, Samples, Timebase
+from dopusk.daemon.config.model import Config
 
 T0 = (int(time.time()) - 86_400) * 10**9  # VictoriaMetrics keeps only recent points
 GAUGE = {"driver": "lines", "port": "gauge", "columns": ["tool", "part", "d"]}

@@ -3,9 +3,9 @@
 import asyncio
 import contextlib
 
+from dopusk.cli.setup.simulation import simulated_stand
+from dopusk.cli.stand_client import StandClient
 from dopusk.daemon.service import service
-from dopusk.daemon.setup.simulation import simulated_stand
-from dopusk.daemon.stand.client import StandClient
 from dopusk.daemon.stand.programs import Program
 
 from .waiting import eventually

@@ -1,0 +1,1 @@
+"""Forecasts of when a drifting parameter will leave its tolerance (docs/forecasting.md)."""

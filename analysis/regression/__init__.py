@@ -1,0 +1,1 @@
+"""Models of a quality parameter against the cutting conditions (docs/fitting.md)."""

@@ -1,0 +1,1 @@
+"""Distributions of times to failure, repair and service, and fitting them."""

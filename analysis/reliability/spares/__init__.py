@@ -1,0 +1,1 @@
+"""Which spares bring the risk down to what is allowed."""

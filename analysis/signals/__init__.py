@@ -1,0 +1,1 @@
+"""From a sensor's samples to the quantities that it measures (docs/sensors.md)."""

@@ -1,0 +1,1 @@
+"""Surface texture from a stylus trace (docs/texture.md)."""

@@ -1,0 +1,230 @@
+"""Finding what the service's user could not read or write, though the person who runs `check` can."""
+
+import contextlib
+import os
+import re
+import stat
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ...core.errors import InputError
+from ...daemon.config.model import Config, load_config
+from ...drivers.folder.driver import FolderSettings
+from ...drivers.folder.listing import Listing
+from ...drivers.transport.link import LinkError
+from .accounts import ENTER, READ, WRITE, Account, ownership
+from .finding import Finding
+from .needs import code_files, data_files, named_files, python_folders, watched_folders
+from .unit_file import CREDENTIALS, Unit
+from .units import USER, groups_for_service
+
+_NEWEST_FILES = 100
+"""Of a watched folder, only the newest files show how the gauge writes them now."""
+_WRITE_AGAIN = "run `dopusk service` again"
+
+
+@dataclass(frozen=True)
+class Service:
+    """Who will run a config, and under which unit. Without a unit, only the files' own rights count."""
+
+    config_path: Path
+    config: Config
+    """The config with its paths as the daemon will see them."""
+    account: Account
+    unit: Unit | None = None
+
+    def config_for_trials(self) -> Config:
+        """The config with each credential replaced by the file from which systemd loads it."""
+        config = self.config
+        sources = self.unit.credentials if self.unit else {}
+        for (table, key), path in named_files(config).items():
+            if path in sources:
+                settings = getattr(config, table).model_copy(update={key: sources[path]})
+                config = config.model_copy(update={table: settings})
+        return config
+
+
+def service_under(unit: Unit, config_path: Path, user: str | None = None) -> Service:
+    try:
+        with unit.environment():
+            config = load_config(config_path, live=True)
+    except InputError as error:
+        load_config(config_path, live=True)  # if it is wrong for anybody, that is the thing to say
+        raise InputError(f"{error} (as the service, which has only the variables of its unit)") from None
+    return Service(config_path.absolute(), config, unit.account(user), unit)
+
+
+def find_service(config_path: Path, user: str | None, root: Path = Path("/")) -> Service | None:
+    """The service that will run this config, or None if whoever asks seems to run it themselves.
+
+    That is the installed unit if it names this config, or else the given user. Failing both, root is taken to be
+    preparing for the user dopusk, if that exists and has no unit yet.
+    """
+    if user and Account.named(user).uid is None:
+        raise InputError(f"--user: there is no user {user}; for the service's own, run systemd-sysusers first")
+    unit = Unit.installed(root)
+    if unit and unit.runs(config_path):
+        return service_under(unit, config_path, user)
+    is_preparing = not unit and os.geteuid() == 0 and Account.named(USER).uid is not None
+    if not (user or is_preparing):
+        return None
+    config = load_config(config_path, live=True)
+    groups = groups_for_service([device.path for device in watched_folders(config).values()])
+    return Service(config_path.absolute(), config, Account.named(user or USER, groups))
+
+
+def check_service(service: Service, is_data_dir_to_be_made: bool = False) -> list[Finding]:
+    """A failed finding for each thing that is out of the service's reach, or else one that says all is well."""
+    reach = _Reach(service)
+    config = service.config
+    needs: dict[str, Callable[[], Iterator[str]]] = {
+        "environment": reach.environment,
+        "config": partial(reach.path, service.config_path, READ),
+        "cell.data_dir": partial(reach.data_dir, config.cell.data_dir, is_data_dir_to_be_made),
+    }
+    for (table, key), path in named_files(config).items():
+        needs[f"{table}.{key}"] = partial(reach.secret, path)
+    for name, folder in watched_folders(config).items():
+        needs[f"devices.{name}"] = partial(reach.watched_folder, folder)
+    for name, device in config.devices.items():
+        if getattr(device, "port", "").startswith("/"):
+            needs[f"devices.{name}"] = partial(reach.port, Path(getattr(device, "port", "")))
+
+    findings = []
+    unseen = []
+    for subject, problems in needs.items():
+        try:
+            if problem := next(problems(), None):
+                findings.append(Finding(f"service.{subject}", False, problem))
+        except OSError:
+            unseen.append(subject)
+    user = service.account.name
+    if unseen:
+        detail = f"what the user {user} may do with {', '.join(unseen)} cannot be seen from here; try with sudo"
+        return [*findings, Finding("service", True, detail)]
+    return findings or [Finding("service", True, f"the user {user} can reach {', '.join(needs)}")]
+
+
+def warnings_for_unit(root: Path, config_path: Path) -> list[str]:
+    """What would be out of reach under the unit that has just been written, once the printed steps are done."""
+    unit = Unit.installed(root)
+    try:
+        findings = check_service(service_under(unit, config_path), is_data_dir_to_be_made=True) if unit else []
+    except InputError as error:
+        return [str(error)]
+    return [f"{each.subject.removeprefix('service.')}: {each.detail}" for each in findings if not each.ok]
+
+
+class _Reach:
+    """Each method gives what keeps the service from one thing that it needs, and raises OSError if it cannot tell."""
+
+    def __init__(self, service: Service) -> None:
+        self._account = service.account
+        self._unit = service.unit
+
+    def path(self, path: Path, rights: int, advice: str = "") -> Iterator[str]:
+        yield from self._hidden(path)
+        try:
+            obstacle = self._account.obstacle(path, rights)
+        except (FileNotFoundError, NotADirectoryError):
+            yield f"{path} does not exist"
+            return
+        if obstacle == path:
+            yield from self._each([(path, rights)], advice)
+        elif obstacle:
+            yield (
+                f"the user {self._account.name} cannot enter {obstacle} ({ownership(obstacle)}) on the way to {path}; "
+                "move it elsewhere, or open that folder to the user"
+            )
+
+    def environment(self) -> Iterator[str]:
+        program = (self._unit and self._unit.program) or Path(sys.executable)
+        yield from self.path(program, READ | ENTER, f"run chmod a+rx {program}")
+        for folder in python_folders(program):
+            advice = f"run chmod -R a+rX {folder}"
+            yield from self.path(folder, READ | ENTER, advice)
+            yield from self._each(code_files(folder), advice)
+        if os.path.exists(settings := program.parent.parent / "pyvenv.cfg"):  # noqa: PTH110 - it never raises
+            yield from self.path(settings, READ, f"run chmod a+r {settings}")
+
+    def secret(self, path: Path) -> Iterator[str]:
+        if not self._unit:
+            credentials = os.environ.get("CREDENTIALS_DIRECTORY")
+            if not (credentials and path.is_relative_to(credentials)):  # systemd would hand it over
+                yield from self.path(path, READ)
+        elif variable := re.search(r"\$\{?\w+\}?", str(path)):
+            yield f"the unit does not set {variable[0]}; write the path out"
+        elif not path.is_relative_to(CREDENTIALS):
+            yield from self.path(path, READ)
+        elif path not in self._unit.credentials:
+            yield f"the unit loads no such credential; add LoadCredential={path.name}:FILE with `systemctl edit dopusk`"
+        elif not self._unit.credentials[path].exists():
+            yield f"{self._unit.credentials[path]}, which the unit loads as a credential, does not exist"
+
+    def data_dir(self, folder: Path, is_to_be_made: bool) -> Iterator[str]:
+        """With `is_to_be_made`, the folder itself is about to be made or given to the user, but not what it holds."""
+        user = self._account.name
+        unit = self._unit
+        yield from self._hidden(folder)
+        if unit and not unit.lets_write(folder):
+            yield f"the unit does not let the service write to {folder}; {_WRITE_AGAIN}"
+        is_state_folder = folder in (unit.state_folders if unit else [Path("/var/lib", USER)] * (user == USER))
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        if is_state_folder and (nearest != folder or folder.stat().st_uid != self._account.uid):
+            return  # systemd makes it, or gives all of it to the user if its top is another's
+        advice = f"run chown -R {user}: {folder}"
+        if is_to_be_made:
+            yield from self.path(nearest.parent if nearest == folder else nearest, ENTER)
+        elif nearest == folder:
+            yield from self.path(folder, READ | WRITE | ENTER, advice)
+        elif unit or self._account.obstacle(nearest, WRITE | ENTER):  # a unit does not start without it
+            yield f"{folder} does not exist, and the service cannot make it; run install -d -o {user} -m 750 {folder}"
+        yield from self._each(((path, rights) for path, rights in data_files(folder) if path != folder), advice)
+
+    def watched_folder(self, settings: FolderSettings) -> Iterator[str]:
+        advice = f"let one of its groups read there, and {_WRITE_AGAIN}"
+        yield from self.path(settings.path, READ | ENTER, advice)
+        listing = Listing(settings.path, settings.pattern)
+        try:
+            listing.refresh()
+        except LinkError as error:
+            raise OSError(str(error)) from None
+        newest = sorted(listing.stamps, key=listing.stamps.__getitem__, reverse=True)[:_NEWEST_FILES]
+        advice = "have the gauge's files made readable by all, or by the folder's group"
+        yield from self._each(((settings.path / name, READ) for name in newest), advice)
+
+    def port(self, port: Path) -> Iterator[str]:
+        if not port.exists():
+            return  # it is unplugged, which the device's own finding says
+        yield from self.path(port, READ | WRITE, "give it to the group dialout, with mode 660, by a udev rule")
+        device_class = _class_of(port)
+        if self._unit and device_class and not self._unit.lets_open(port, device_class):
+            yield f"the unit does not allow {port}; add DeviceAllow=char-{device_class} rw with `systemctl edit dopusk`"
+
+    def _hidden(self, path: Path) -> Iterator[str]:
+        if self._unit and (setting := self._unit.hiding(path)):
+            other_way = f", or {_WRITE_AGAIN}" if setting == "ProtectHome" else ""
+            yield f"the unit's {setting} hides {path} from the service; move it elsewhere{other_way}"
+
+    def _each(self, needs: Iterable[tuple[Path, int]], advice: str) -> Iterator[str]:
+        """Looks only at the files' own rights, since the way to them has been checked."""
+        user = self._account.name
+        for path, rights in needs:
+            with contextlib.suppress(FileNotFoundError):  # a broken link, or a file that has just gone
+                if not self._account.may(path, rights):
+                    verb = "write to" if rights & WRITE else "enter" if rights == ENTER else "read"
+                    remedy = advice or f"give it to the user's group with chgrp, and run chmod g+rX {path}"
+                    yield f"the user {user} cannot {verb} {path} ({ownership(path)}); {remedy}"
+
+
+def _class_of(port: Path) -> str | None:
+    """The name by which systemd knows a character device's driver."""
+    found = port.stat()
+    if not stat.S_ISCHR(found.st_mode):
+        return None
+    character_devices = Path("/proc/devices").read_text().partition("Block devices")[0]
+    names = re.findall(rf"^ *{os.major(found.st_rdev)} (\w+)$", character_devices, re.MULTILINE)
+    return names[-1] if names else None

@@ -1,0 +1,1 @@
+"""The output to InfluxDB (docs/interfaces.md)."""

@@ -1,0 +1,1 @@
+"""The open alerts, and what they say."""

@@ -1,0 +1,1 @@
+"""From readings to measurements, forecasts and the alerts of each parameter."""

@@ -1,0 +1,61 @@
+"""The limit check, which runs ahead of a parameter's models while they have a backlog."""
+
+from collections.abc import Iterator, Mapping
+
+from ....core.records import Alert, Assessment, Measurement
+from ...config.parameters import ParameterSettings
+from ..alerts import messages
+from ..alerts.registry import AlertRegistry
+from .alert_rules import tolerance_verdict
+from .runs import RunCounter, RunState
+
+LIMIT_ALERT = "out_of_tolerance"
+
+_SOUND_READINGS = (None, "unjoined", "late", "factors")
+"""The flags that doubt which part was measured or how it was cut, and not the value. A bad part is bad all the same."""
+
+
+def check_limits(measurement: Measurement, settings: ParameterSettings, alerts: AlertRegistry) -> Iterator[Alert]:
+    """Raises or clears `out_of_tolerance` by a measurement that has no forecast."""
+    if measurement.flag not in _SOUND_READINGS or not settings.is_judged:
+        return
+    lower, upper = settings.limits
+    if lower <= measurement.value <= upper and not alerts.is_open(LIMIT_ALERT, measurement.parameter):
+        return
+    at = _without_forecast(measurement)
+    yield from alerts.judge(tolerance_verdict(at, settings), at)
+
+
+def _without_forecast(at: Measurement) -> Assessment:
+    return Assessment(at.time_ns, at.parameter, at.run, at.usage, at.value, measurements=0)
+
+
+class LimitCheck(RunCounter):
+    """Stands in for a parameter's `Watch`, and does only what needs no model.
+
+    It raises and clears the same `out_of_tolerance` alerts as the watch would, but they have no probability.
+    """
+
+    def __init__(self, name: str, settings: ParameterSettings, runs: RunState, alerts: AlertRegistry) -> None:
+        super().__init__(runs)
+        self._name = name
+        self._settings = settings
+        self._alerts = alerts
+
+    def take(
+        self, measurement: Measurement, factors: Mapping[str, float], made_ns: int | None = None, outdated: bool = False
+    ) -> Iterator[Alert]:
+        if self._runs.run_is_new and not (measurement.flag or outdated):
+            self._runs.run_is_new = False
+            at = _without_forecast(measurement)
+            yield from self._alerts.clear(self._is_own, at.time_ns, messages.new_run(at), at)
+        yield from check_limits(measurement, self._settings, self._alerts)
+
+    def adjust(self, amount: float | None) -> None:
+        """A correction does not move the limits."""
+
+    def clear_alerts(self, action: str, time_ns: int) -> Iterator[Alert]:
+        yield from self._alerts.clear(self._is_own, time_ns, messages.after_command(action, self._name))
+
+    def _is_own(self, alert: Alert) -> bool:
+        return alert.parameter == self._name

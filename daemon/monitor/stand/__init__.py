@@ -1,0 +1,1 @@
+"""What the monitor knows of the test stand, and the results of its programs."""

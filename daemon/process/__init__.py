@@ -1,0 +1,1 @@
+"""The daemon as a process: what it tells systemd, Python and the C library."""

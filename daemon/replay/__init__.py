@@ -1,0 +1,1 @@
+"""Playing a recorded session or a table through the monitor (docs/operation.md)."""

@@ -1,0 +1,1 @@
+"""The cell as it is now, for the page, the broker and the terminal."""

@@ -1,0 +1,115 @@
+"""The rows of the history: which records it keeps, how they are written, and how damage to them is noticed."""
+
+import itertools
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from ....core.records import (
+    Alert,
+    Assessment,
+    Command,
+    Downtime,
+    EarlierOutages,
+    EarlierParts,
+    Measurement,
+    ModelVersion,
+    Part,
+    Record,
+    Report,
+    StandEvent,
+    TrialResult,
+)
+from ....protocols import record_codec
+
+_ALWAYS_KEPT = Part | Alert | Command | Report | EarlierOutages | EarlierParts | Downtime | StandEvent | TrialResult
+_KEPT_FOR_PARTS = Measurement | Assessment | ModelVersion
+
+_ROWS_A_STATEMENT = 150
+"""Python gives up the GIL at each statement, and may wait long to have it back. Old SQLites take 999 values in one."""
+
+_ROWS_A_CHECK = 200
+
+SELECT_ROWS = """
+    SELECT id, session, time_ns, kind, subject, body, (SELECT crc FROM checksums WHERE checksums.id = records.id)
+    FROM records
+"""
+
+
+class Row(NamedTuple):
+    session: int
+    time_ns: int
+    kind: str
+    subject: str
+    body: str
+
+    def checksum(self) -> int:
+        return zlib.crc32(f"{self.session} {self.time_ns} {self.kind} {self.subject}\n{self.body}".encode())
+
+    def is_intact(self, crc: int | None) -> bool:
+        """A row that the first release wrote has no checksum, and counts as intact if it can be read."""
+        if crc is not None:
+            return crc == self.checksum()
+        try:
+            return record_codec.decode(self.kind, "", self.body.encode()).time_ns == self.time_ns
+        except (ValueError, AttributeError):
+            return False
+
+
+class RowMaker:
+    """Picks what the history keeps. Measurements of windows come every second for months, and stay in the sessions."""
+
+    def __init__(self) -> None:
+        self._is_of_a_part = True
+
+    def rows(self, session: int, records: Iterable[Record]) -> Iterator[Row]:
+        for record in records:
+            if isinstance(record, Measurement):  # its assessment and its model follow it
+                self._is_of_a_part = record.per_part
+            if isinstance(record, _ALWAYS_KEPT) or (isinstance(record, _KEPT_FOR_PARTS) and self._is_of_a_part):
+                kind, _, body = record_codec.encode(record)
+                yield Row(session, record.time_ns, kind, _subject_of(record), body.decode())
+
+
+def _subject_of(record: Record) -> str:
+    return getattr(record, "parameter", None) or getattr(record, "device", "") or getattr(record, "about", "")
+
+
+def insert_rows(db: sqlite3.Connection, rows: Sequence[Row]) -> None:
+    """Adds the rows with their checksums, in the caller's transaction."""
+    (last_id,) = db.execute("SELECT coalesce(max(id), 0) FROM records").fetchone()
+    for start in range(0, len(rows), _ROWS_A_STATEMENT):
+        numbered = list(enumerate(rows[start : start + _ROWS_A_STATEMENT], last_id + start + 1))
+        _insert(db, "records", [(number, *row) for number, row in numbered])
+        _insert(db, "checksums", [(number, row.checksum()) for number, row in numbered])
+
+
+def _insert(db: sqlite3.Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+    places = f"({', '.join('?' * len(rows[0]))})"
+    db.execute(f"INSERT INTO {table} VALUES {', '.join([places] * len(rows))}", list(itertools.chain(*rows)))
+
+
+def check_rows(db: sqlite3.Connection, after_id: int) -> int | None:
+    """Reads the next few rows, and their entries in the index. Damage is raised as `sqlite3.DatabaseError`.
+
+    It gives the id of the last row that it has read, or None at the table's end.
+    """
+    found = db.execute(f"{SELECT_ROWS} WHERE id > ? ORDER BY id LIMIT ?", [after_id, _ROWS_A_CHECK]).fetchall()
+    if not found:
+        if db.execute("SELECT 1 FROM checksums WHERE id > ?", [after_id]).fetchone():
+            raise sqlite3.DatabaseError(f"the records after {after_id} are missing")
+        return None
+    for expected_id, (number, *fields, crc) in enumerate(found, after_id + 1):
+        if number != expected_id or not Row(*fields).is_intact(crc):
+            raise sqlite3.DatabaseError(f"record {expected_id} is missing or altered")
+    last_id = after_id + len(found)
+    in_index = """
+        SELECT count(*) FROM records AS wanted WHERE id > ? AND id <= ? AND EXISTS (
+            SELECT 1 FROM records INDEXED BY by_subject
+            WHERE kind = wanted.kind AND subject = wanted.subject AND id = wanted.id
+        )
+    """
+    if db.execute(in_index, [after_id, last_id]).fetchone()[0] != len(found):
+        raise sqlite3.DatabaseError(f"the index lacks a record between {after_id} and {last_id}")
+    return last_id

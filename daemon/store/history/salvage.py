@@ -1,0 +1,60 @@
+"""What the history still holds of sessions that are lost."""
+
+import contextlib
+import logging
+import sqlite3
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from ....core.records import Record
+from ....protocols import record_codec
+from ..database import Place
+from .database import query_history
+from .rows import SELECT_ROWS, Row
+
+_PAGE_ROWS = 5000
+_UNREADABLE = sqlite3.Error, UnicodeError, MemoryError  # SQLite may quote a damaged name, or believe a damaged length
+
+log = logging.getLogger(__name__)
+
+
+def count_salvage(data_dir: Path, sessions: range, kinds: Collection[str]) -> dict[str, int] | None:
+    """How many records there are of each kind. None if the history cannot be read."""
+    query = f"SELECT kind, count(*) FROM records NOT INDEXED WHERE {_condition(kinds)} GROUP BY kind"
+    try:
+        return dict(query_history(data_dir, query, sessions.start, sessions.stop, *kinds))
+    except _UNREADABLE as error:
+        log.error("the history cannot be read: %s", error)
+        return None
+
+
+def salvage(data_dir: Path, sessions: range, kinds: Collection[str]) -> Iterator[list[Record]]:
+    """The records of these kinds, in their order, a page at a time."""
+    query = f"{SELECT_ROWS} NOT INDEXED WHERE {_condition(kinds)} AND id > ? ORDER BY id LIMIT {_PAGE_ROWS}"
+    last_id = 0
+    try:
+        while rows := query_history(data_dir, query, sessions.start, sessions.stop, *kinds, last_id):
+            last_id = rows[-1][0]
+            yield [record for _, *fields, crc in rows if (record := _decoded(Row(*fields), crc))]
+    except _UNREADABLE as error:
+        log.error("the history cannot be read: %s", error)
+
+
+def history_has_reached(data_dir: Path, place: Place) -> bool:
+    with contextlib.suppress(*_UNREADABLE, TypeError):
+        return any(saved >= place for saved in query_history(data_dir, "SELECT session, seq FROM checkpoint"))
+    return False
+
+
+def _condition(kinds: Collection[str]) -> str:
+    return f"session >= ? AND session < ? AND kind IN ({','.join('?' * len(kinds))})"
+
+
+def _decoded(row: Row, crc: int | None) -> Record | None:
+    try:
+        if not row.is_intact(crc):
+            raise ValueError(f"a record of session {row.session} is altered")
+        return record_codec.decode(row.kind, "", row.body.encode())
+    except ValueError as error:
+        log.error("the history is damaged: %s", error)
+        return None

@@ -1,0 +1,1 @@
+"""The driver of Modbus I/O modules and meters (docs/frames-and-modbus.md)."""

@@ -1,0 +1,1 @@
+"""The driver of a CNC's MTConnect agent (docs/mtconnect.md)."""

@@ -1,0 +1,40 @@
+"""The config keys of an MTConnect agent."""
+
+import re
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field
+
+from ...core.settings import Number, Positive, Settings
+from ..settings import DeviceSettings
+
+
+def _check_url(url: str) -> str:
+    parts = urlsplit(url)
+    if "@" in parts.netloc or parts.query or parts.fragment:
+        raise ValueError("must hold no user, password or query, since it is recorded")
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError('should be http://HOST:PORT, as "http://192.0.2.20:5000"')
+    return parts._replace(path=re.sub(r"(/probe|/current|/sample)?/*$", "", parts.path)).geturl()
+
+
+class Items(Settings):
+    """Ids or names of data items, where the probe leaves a choice. An empty one is not read."""
+
+    part_count: str | None = None
+    part_id: str | None = None
+    tool: str | None = None
+    tool_asset: str | None = None
+    speed: str | None = None
+    feed: str | None = None
+    execution: str | None = None
+
+
+class MtconnectSettings(DeviceSettings):
+    url: Annotated[str, AfterValidator(_check_url)]
+    device: str | None = None
+    items: Items = Items()
+    poll_s: Annotated[Number, Field(ge=0.01, le=60)] = 1
+    timeout_s: Annotated[Number, Field(gt=0, le=60)] = 5
+    rapid_mm_min: Positive = 5000

@@ -1,0 +1,1 @@
+"""The driver of a stepper-servo controller that speaks TMCL (docs/stand.md)."""

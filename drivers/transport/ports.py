@@ -1,0 +1,91 @@
+"""Opening what a device's settings name. Everything here blocks, so it is called from a thread."""
+
+import errno
+import socket
+import termios
+from pathlib import Path
+from typing import Protocol
+from urllib.parse import urlsplit
+
+import serial
+
+from ...core.errors import OperationError
+from ...core.translation import Text, Words, words_of
+from ..settings import SerialSettings
+from .attached import choose, serial_ports, why_forbidden
+from .pump import READ_WAIT_S, Pump
+
+_CONNECT_S = 3
+_KEEPALIVE = {socket.TCP_KEEPIDLE: 5, socket.TCP_KEEPINTVL: 2, socket.TCP_KEEPCNT: 3}
+
+
+class LinkError(OperationError):
+    """The device cannot be reached or is not what the config says. The driver will try again."""
+
+
+class OpenPort(Protocol):
+    """Its descriptor does not block."""
+
+    def fileno(self) -> int: ...
+
+    def close(self) -> None: ...
+
+
+def open_port(settings: SerialSettings) -> OpenPort:
+    port, usb = settings.port, settings.usb
+    try:
+        if usb and usb.bulk:
+            from .usb_bulk import open_bulk  # pyusb is left alone unless it is needed
+
+            return open_bulk(usb)
+        if usb:
+            port = choose(usb, serial_ports()).path
+        if urlsplit(port).scheme == "socket" and "://" in port:
+            return _connect(port)
+        return _open_serial(port, settings)
+    except OperationError as error:
+        raise LinkError(words_of(error)) from None
+    except (OSError, termios.error, ValueError, ImportError) as error:
+        raise LinkError(_why_not(port, error)) from None
+
+
+def _open_serial(port: str, settings: SerialSettings) -> OpenPort:
+    bits, parity, stop_bits = settings.framing
+    line = settings.baud, int(bits), parity, int(stop_bits)
+    if "://" not in port:
+        return serial.Serial(port, *line, timeout=0, exclusive=True)
+    opened = serial.serial_for_url(port, *line, timeout=READ_WAIT_S, exclusive=True)
+    return Pump(lambda: opened.read(opened.in_waiting or 1), opened.write, opened.close)
+
+
+def _connect(url: str) -> socket.socket:
+    """pyserial's own socket never notices a peer that lost its power, and stays open if the peer has reset it."""
+    parts = urlsplit(url)
+    connection = socket.create_connection((parts.hostname, parts.port or 0), _CONNECT_S)
+    connection.setblocking(False)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in {socket.TCP_NODELAY: 1, **_KEEPALIVE}.items():
+        connection.setsockopt(socket.IPPROTO_TCP, option, value)
+    return connection
+
+
+def _why_not(port: str, error: Exception) -> Text:
+    if "://" in port:
+        why = words_of(getattr(error, "strerror", None) or error)
+        return Words(f"port {port} cannot be reached: {why}", f"порт {port} недоступен: {why.ru}")
+    match getattr(error, "errno", None):
+        case errno.ENOENT:
+            return Words(
+                f"port {port} does not exist; check the cable and the name (see `dopusk devices`)",
+                f"порт {port} не найден; проверьте кабель и имя порта (см. `dopusk devices`)",
+            )
+        case errno.EACCES:
+            why = why_forbidden(Path(port))
+            return Words(f"port {why}", f"нет прав доступа к порту ({why})")
+        case errno.EAGAIN | errno.EBUSY:
+            return Words(f"port {port} is in use by another program", f"порт {port} занят другой программой")
+        case _:
+            return Words(
+                f"port {port} cannot be set up as a serial port: {error}",
+                f"не удаётся настроить {port} как последовательный порт: {error}",
+            )

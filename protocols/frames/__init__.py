@@ -1,0 +1,1 @@
+"""Binary frames whose layout a config describes (docs/frames-and-modbus.md)."""

@@ -1,0 +1,1 @@
+"""What gauges send: files, lines of text and JSON, and the index by which a part is known again."""

@@ -1,0 +1,144 @@
+"""What a folder or a sender has already given, kept small enough to head every session."""
+
+import base64
+import hashlib
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+from ...core.records import FileIndex, FileMark, Taken
+
+REMEMBERED_FILES = 256
+"""The latest files are kept with their names. Older ones go into the index, at 24 characters each."""
+REMEMBERED_IDS = 2000
+
+# A character of a key holds 6 bits. Among 100,000 files, a new file of 100 rows is mistaken for a known one with a
+# probability of 4e-8. A size is only ever compared within one name and date, so its key can be short.
+_NAME_CHARS = 7
+_DATE_CHARS = 7
+_SIZE_CHARS = 2
+_ROWS_CHARS = 8
+_DATE_AT = _NAME_CHARS
+_SIZE_AT = _DATE_AT + _DATE_CHARS
+_ROWS_AT = _SIZE_AT + _SIZE_CHARS
+_ENTRY_CHARS = _ROWS_AT + _ROWS_CHARS
+
+_VERSIONS_KEPT = 2
+"""A file's last mark, and the one before it, which may stand for all but an unfinished last line."""
+
+UNREAD = "unread"
+"""In place of a digest: the file is passed over, and what it holds is not known yet."""
+IN_DOUBT = "in doubt"
+"""In place of a digest: nobody can know whether the file has been taken."""
+BEGINNING = -1
+"""In place of a size: the mark stands for the beginning of its file."""
+
+Age = tuple[int, int, str]
+
+
+def age_of(name: str, modified_ns: int) -> Age:
+    """Orders files from the oldest. Within one tick of a coarse clock, 9.csv comes before 10.csv."""
+    return modified_ns, len(name), name
+
+
+def digest_of(text: str) -> str:
+    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+
+
+def _key(value: object, chars: int) -> str:
+    return base64.b64encode(hashlib.blake2b(str(value).encode(), digest_size=6).digest()).decode()[:chars]
+
+
+def name_key(name: str) -> str:
+    return _key(name, _NAME_CHARS)
+
+
+def date_key(modified_ns: int) -> str:
+    return _key(modified_ns, _DATE_CHARS)
+
+
+def size_key(size: int) -> str:
+    return _key(size, _SIZE_CHARS)
+
+
+def rows_key(digest: str) -> str:
+    return _key(digest, _ROWS_CHARS)
+
+
+class Entry(NamedTuple):
+    """A file's mark with each field cut down to a short hash, which is enough to recognise the file."""
+
+    name: str
+    date: str
+    size: str
+    rows: str
+
+    @classmethod
+    def of(cls, mark: FileMark) -> Self:
+        return cls(name_key(mark.name), date_key(mark.modified_ns), size_key(mark.size), rows_key(mark.digest))
+
+
+def pack(entries: Iterable[Entry]) -> str:
+    """One string is far cheaper to copy and to save than a list of many."""
+    return "".join("".join(entry) for entry in entries)
+
+
+def unpack(packed: str) -> list[Entry]:
+    texts = (packed[at : at + _ENTRY_CHARS] for at in range(0, len(packed), _ENTRY_CHARS))
+    return [Entry(text[:_DATE_AT], text[_DATE_AT:_SIZE_AT], text[_SIZE_AT:_ROWS_AT], text[_ROWS_AT:]) for text in texts]
+
+
+@dataclass
+class DeduplicationIndex:
+    """The files that a folder has given, or the ids of a sender's parts. A file that is not in it is new."""
+
+    files: list[FileMark] = field(default_factory=list)
+    floor: Age | None = None
+    """The first release had no index, and counted all files up to this age as dealt with. An index replaces it."""
+    bad_files: list[str] = field(default_factory=list)
+    ids: list[str] = field(default_factory=list)
+    index: FileIndex | None = None
+    """The files before `files`. It is None until the folder has been surveyed."""
+    unfinished_date_ns: int | None = None
+    """A date of which some files have been taken, while others were still waiting."""
+
+    def take(self, taken: Taken) -> None:
+        self.ids = [*self.ids, *taken.ids][-REMEMBERED_IDS:]
+        self.floor = taken.floor or self.floor
+        if taken.index is not None:
+            self.index = taken.index
+            self.floor = None
+        for mark in taken.files:
+            self.files.append(mark)
+            self.unfinished_date_ns = taken.unfinished_date_ns
+            if len(self.files) > REMEMBERED_FILES:
+                self._make_room()
+
+    def note_bad_file(self, name: str, is_bad: bool) -> None:
+        self.bad_files = [each for each in self.bad_files if each != name] + [name] * is_bad
+
+    def _make_room(self) -> None:
+        """Early versions of a file are dropped first, or one busy log would fill the index."""
+        versions = Counter(mark.name for mark in self.files)
+        if early := next((mark for mark in self.files if versions[mark.name] > _VERSIONS_KEPT), None):
+            self.files.remove(early)
+        elif self.index is not None:
+            kept = self.index.kept + pack([Entry.of(self.files.pop(0))])
+            self.index = replace(self.index, kept=kept, unreviewed=self.index.unreviewed + 1)
+        else:  # a session of the first release is being read, and must lead to the state that it led to then
+            oldest = min(self.files, key=lambda mark: age_of(mark.name, mark.modified_ns))
+            self.floor = max(filter(None, [self.floor, age_of(oldest.name, oldest.modified_ns)]))
+            self.files.remove(oldest)
+
+
+@dataclass
+class Recollection:
+    """What the sessions say of a folder. `marks` has every file that was taken from `since_ns` on."""
+
+    since_ns: int
+    floor: Age | None
+    """The ledger's floor at that time."""
+    is_whole: bool = False
+    """Whether that time is the folder's first start, so that no file under the floor was ever taken."""
+    marks: list[FileMark] = field(default_factory=list)

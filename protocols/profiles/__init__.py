@@ -1,0 +1,1 @@
+"""Surface profiles, as profilometers export them (docs/texture.md)."""
