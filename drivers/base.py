@@ -9,7 +9,7 @@ from typing import ClassVar, Generic, NoReturn, TypeVar
 
 from ..core.errors import OperationError
 from ..core.records import Condition, DeviceStatus, Input, Position, Record
-from ..core.translation import Words, words_of
+from ..core.translation import _, text_of
 from ..protocols.gauges.deduplication import DeduplicationIndex, Recollection
 from .clock import HostClock
 from .settings import DeviceSettings
@@ -83,8 +83,8 @@ async def keep_connected(driver: Driver) -> NoReturn:
                 await driver.start()
                 online_since, problem, reported_lost = loop.time(), None, False
                 emit(DeviceStatus(now_ns(), driver.name, True, found))
-                words = Words(f"{driver.name} is connected again.", f"Связь с устройством {driver.name} восстановлена.")
-                emit(Condition(now_ns(), "device_lost", driver.name, False, *words))
+                words = _("{device} is connected again.", device=driver.name)
+                emit(Condition.saying(now_ns(), "device_lost", driver.name, False, words))
                 await driver.acquire()
             finally:
                 await driver.close()
@@ -93,16 +93,14 @@ async def keep_connected(driver: Driver) -> NoReturn:
                 down_since = loop.time()
                 if down_since - online_since > _LONGEST_PAUSE_S:  # a link that fails at once is not retried faster
                     pause_s = _FIRST_PAUSE_S
-            if words_of(error) != problem:
-                problem = words_of(error)
+            if problem is None or text_of(error).en != problem.en:
+                problem = text_of(error)
                 emit(DeviceStatus(now_ns(), driver.name, False, problem.en))
                 if not isinstance(error, OperationError):
                     log.exception("the driver of %s failed", driver.name)
         if problem and not reported_lost and loop.time() - down_since >= driver.settings.lost_after_s:
             reported_lost = True
-            words = Words(
-                f"No data from {driver.name}: {problem}.", f"Нет данных от устройства {driver.name}: {problem.ru}."
-            )
-            emit(Condition(now_ns(), "device_lost", driver.name, True, *words))
+            words = _("No data from {device}: {problem}.", device=driver.name, problem=problem)
+            emit(Condition.saying(now_ns(), "device_lost", driver.name, True, words))
         await asyncio.sleep(pause_s)
         pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)

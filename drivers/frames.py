@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from ..core.errors import suggest
 from ..core.settings import Name, Number, Positive, Whole, wrong
-from ..core.translation import Words
+from ..core.translation import _
 from ..protocols.binary_numbers import size_of
 from ..protocols.frames.layout import UNKNOWN, Column, Frames, Hex, Layout, LayoutDecoder
 from .base import Context, Driver
@@ -111,10 +111,7 @@ class FramesDriver(Driver[FramesSettings]):
     def _silence(self) -> LinkError:
         if self._stray_bytes > 2 * self.settings.layout.size:
             return LinkError(
-                Words(
-                    f"the bytes on {self.settings.port} do not fit the layout; `dopusk frames` shows them",
-                    f"данные с порта {self.settings.port} не соответствуют формату кадра; их покажет `dopusk frames`",
-                )
+                _("the bytes on {port} do not fit the layout; `dopusk frames` shows them", port=self.settings.port)
             )
         return silence(self.settings.port, self._limit_s)
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from ...core.errors import OperationError
-from ...core.translation import Text, Words, comma
+from ...core.translation import Text, _
 from ...drivers.tmcl.axis import Axis
 from ...drivers.tmcl.driver import TmclDriver
 from ..config.stand import StandSettings
@@ -24,7 +24,7 @@ async def guard_motion(
     inside = [axis for axis in axes.values() if knows_travel and not _is_outside(axis)]
     while True:
         if driver.axes is not axes:
-            raise OperationError(Words("The link to the controller was lost", "Связь с контроллером потеряна"))
+            raise OperationError(_("The link to the controller was lost"))
         for axis in axes.values():
             _check_limits(axis, axis in inside)
         if problem := find_problem():
@@ -32,12 +32,7 @@ async def guard_motion(
         looked_s = time.monotonic()
         await asyncio.sleep(_GUARD_S)
         if time.monotonic() - looked_s > driver.settings.heartbeat_ms / 1000:
-            raise OperationError(
-                Words(
-                    "The daemon was held up for longer than heartbeat_ms",
-                    "Задержка в работе службы превысила heartbeat_ms",
-                )
-            )
+            raise OperationError(_("The daemon was held up for longer than heartbeat_ms"))
 
 
 async def guard_release(senses: Sensors, stand: StandSettings) -> None:
@@ -46,10 +41,7 @@ async def guard_release(senses: Sensors, stand: StandSettings) -> None:
     while True:
         if (load_n := abs(senses.load_n)) > most_n:
             raise OperationError(
-                Words(
-                    f"The load grows to {load_n:.4g} N as the press goes back; check its reverse",
-                    f"При отводе оси press нагрузка растёт до {comma(load_n, '.4g')} Н; проверьте её ключ reverse",
-                )
+                _("The load grows to {load:.4g} N as the press goes back; check its reverse", load=load_n)
             )
         await asyncio.sleep(_GUARD_S)
 
@@ -57,17 +49,11 @@ async def guard_release(senses: Sensors, stand: StandSettings) -> None:
 def _check_limits(axis: Axis, was_inside: bool) -> None:
     if abs(axis.speed_mm_s) > _OVERSPEED * axis.settings.max_speed_mm_s:
         raise OperationError(
-            Words(
-                f"The {axis.name} runs at {axis.speed_mm_s:.4g} mm/s, over its limit",
-                f"Скорость оси {axis.name} выше допустимой: {comma(axis.speed_mm_s, '.4g')} мм/с",
-            )
+            _("The {axis} runs at {speed:.4g} mm/s, over its limit", axis=axis.name, speed=axis.speed_mm_s)
         )
     if was_inside and _is_outside(axis):
         raise OperationError(
-            Words(
-                f"The {axis.name} is at {axis.position_mm:.4g} mm, out of its travel",
-                f"Ось {axis.name} вышла за пределы хода: {comma(axis.position_mm, '.4g')} мм",
-            )
+            _("The {axis} is at {position:.4g} mm, out of its travel", axis=axis.name, position=axis.position_mm)
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 
 from ...core.errors import InputError, OperationError
-from ...core.translation import Words
+from ...core.translation import _
 from ...drivers.tmcl.axis import Axis
 from ..config.model import Config
 from ..config.stand import StandSettings
@@ -54,10 +54,7 @@ def home_order(request: StandRequest, axes: Mapping[str, Axis]) -> Order:
                     await axes[name].home()
             except TimeoutError:
                 raise OperationError(
-                    Words(
-                        f"The {name} has not found its home in {_HOMING_S} s",
-                        f"Ось {name} не вышла в исходное положение за {_HOMING_S} с",
-                    )
+                    _("The {name} has not found its home in {seconds} s", name=name, seconds=_HOMING_S)
                 ) from None
 
     return Order(home, moves_press=request.axis != "slide")
@@ -82,6 +79,6 @@ def run_order(
 
 def _check_within_travel(press: Axis) -> None:
     """A program could not bring the press back to a start that lies under its travel."""
-    lowest_mm, _ = press.settings.travel_mm or (-math.inf, math.inf)
+    lowest_mm = (press.settings.travel_mm or (-math.inf, math.inf))[0]
     if press.position_mm < lowest_mm and not is_at(press, lowest_mm):
         raise OperationError(f"the press is at {press.position_mm:.4g} mm, out of its travel; home it first")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from ...core.errors import OperationError
-from ...core.translation import Words, comma
+from ...core.translation import _
 from ...drivers.tmcl.axis import Axis
 from ..config.stand import StandSettings
 from .dry_run import move_s
@@ -44,10 +44,11 @@ async def go_to(axis: Axis, position_mm: float, speed_mm_s: float = math.inf, pa
     while not is_at(axis, position_mm):
         if time.monotonic() > deadline_s:
             raise OperationError(
-                Words(
-                    f"The {axis.name} is at {axis.position_mm:.4g} mm and has not reached {position_mm:.4g}",
-                    f"Ось {axis.name} не дошла до позиции {comma(position_mm, '.4g')} мм "
-                    f"и находится в позиции {comma(axis.position_mm, '.4g')} мм",
+                _(
+                    "The {axis} is at {position:.4g} mm and has not reached {target:.4g}",
+                    axis=axis.name,
+                    position=axis.position_mm,
+                    target=position_mm,
                 )
             )
         await asyncio.sleep(_TICK_S)
@@ -70,12 +71,7 @@ async def come_to_rest(axis: Axis) -> None:
         if is_at(axis, before_mm) and not axis.speed_mm_s:
             return
         if time.monotonic() > deadline_s:
-            raise OperationError(
-                Words(
-                    f"The {axis.name} does not stop. Use the emergency stop",
-                    f"Ось {axis.name} не останавливается. Нажмите кнопку аварийного останова",
-                )
-            )
+            raise OperationError(_("The {axis} does not stop. Use the emergency stop", axis=axis.name))
 
 
 class ProgramRun:
@@ -102,10 +98,7 @@ class ProgramRun:
         while not await self._hold_load(step, None):
             if time.monotonic() > deadline_s:
                 raise OperationError(
-                    Words(
-                        f"The load does not settle in {_LOADING_S} s; check stiffness_n_mm",
-                        f"Нагрузка не установилась за {_LOADING_S} с; проверьте stiffness_n_mm",
-                    )
+                    _("The load does not settle in {seconds} s; check stiffness_n_mm", seconds=_LOADING_S)
                 )
             await self._slide.rest()
             await self._tick()
@@ -143,9 +136,9 @@ class ProgramRun:
                 moved_s = time.monotonic()
             elif time.monotonic() - moved_s > _SPARE_S:
                 raise OperationError(
-                    Words(
-                        f"The slide stands at {at_mm:.4g} mm: it is blocked, or at the end of its travel",
-                        f"Ось slide стоит в позиции {comma(at_mm, '.4g')} мм: её заклинило или она дошла до конца хода",
+                    _(
+                        "The slide stands at {position:.4g} mm: it is blocked, or at the end of its travel",
+                        position=at_mm,
                     )
                 )
 

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from ...core.errors import OperationError
-from ...core.translation import Words, comma
+from ...core.translation import _
 from ...drivers.tmcl.axis import Axis
 from ..config.stand import StandSettings
 from .sensors import Sense
@@ -54,9 +54,10 @@ class LoadLoop:
         stand, travel = self._stand, self._axis.settings.travel_mm or (-math.inf, math.inf)
         if load_n < 0.9 * wanted_n and math.isclose(then_mm, travel[1], abs_tol=1e-3):
             raise OperationError(
-                Words(
-                    f"The press is at the end of its travel with only {load_n:.3g} of {wanted_n:.3g} N",
-                    f"Ход оси press исчерпан при нагрузке {comma(load_n, '.3g')} Н вместо {comma(wanted_n, '.3g')}",
+                _(
+                    "The press is at the end of its travel with only {load:.3g} of {wanted:.3g} N",
+                    load=load_n,
+                    wanted=wanted_n,
                 )
             )
         if self._touch_mm is None and load_n > stand.free_n:
@@ -64,8 +65,9 @@ class LoadLoop:
         expected_n = 0 if self._touch_mm is None else (then_mm - self._touch_mm) * self._stiffness
         if expected_n > (stand.max_load_n or 0) and load_n < _SOFTEST * expected_n:
             raise OperationError(
-                Words(
-                    f"The load does not follow the press: it reads {load_n:.3g} N, not {expected_n:.3g}",
-                    f"Нагрузка не следует за осью press: {comma(load_n, '.3g')} Н вместо {comma(expected_n, '.3g')}",
+                _(
+                    "The load does not follow the press: it reads {load:.3g} N, not {expected:.3g}",
+                    load=load_n,
+                    expected=expected_n,
                 )
             )

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.errors import OperationError
 from ...core.records import Samples
-from ...core.translation import Text, Words, comma, quantity
+from ...core.translation import Text, _, quantity
 from ...drivers.channels import ChannelSettings, is_at_rail, values_of
 from ...drivers.clock import HostClock
 from ...drivers.cold_junctions import ColdJunctions
@@ -115,17 +115,14 @@ class Sensors:
         )
         sense.doubt = sense.breach = None
         if is_at_rail(block.codes, block.bits).any() or settings.is_invalid(values).any():
-            sense.doubt = Words(
-                f"The sensor {name} is clipped or open", f"Датчик {name} зашкаливает, или в его цепи обрыв"
-            )
+            sense.doubt = _("The sensor {name} is clipped or open", name=name)
         elif 0 < self._frozen_after_s(name, settings, sense) <= sense.still_s:
-            sense.doubt = Words(f"The sensor {name} has frozen", f"Показания датчика {name} не меняются")
+            sense.doubt = _("The sensor {name} has frozen", name=name)
         peak = float(np.fmax.reduce(values if name == self._stand.temperature else np.abs(values)))
         if (limit := self._limits.get(name)) is not None and peak > limit:
             reached = quantity(peak, ".4g", settings.unit)
-            sense.breach = Words(
-                f"{name} has reached {reached}, over its limit of {limit:g}",
-                f"Показание датчика {name} достигло {reached.ru} при пределе {comma(limit)}",
+            sense.breach = _(
+                "{name} has reached {reached}, over its limit of {limit:g}", name=name, reached=reached, limit=limit
             )
         return sense.breach
 
@@ -163,7 +160,7 @@ def _note_last_change(sense: Sense, codes: np.ndarray, last_taken_s: float) -> N
 
 
 def _stale(name: str) -> Text:
-    return Words(f"The sensor {name} sends no fresh readings", f"От датчика {name} не поступают новые показания")
+    return _("The sensor {name} sends no fresh readings", name=name)
 
 
 async def _until_read(senses: Collection[Sense], patience_s: float) -> None:

@@ -15,7 +15,7 @@ from typing import Any, Literal
 from ...core.errors import InputError, OperationError
 from ...core.records import Condition, Input, Record, Samples, StandEvent, TrialResult
 from ...core.tasks import running
-from ...core.translation import Text, Words, words_of
+from ...core.translation import Text, _, capitalised, joined, text_of
 from ...drivers.tmcl.axis import Axis
 from ...drivers.tmcl.driver import RESTARTED, TmclDriver
 from ..config.stand import StandSettings
@@ -35,10 +35,10 @@ _Command = Literal["jog", "home", "run", "unload"]
 _SUPERVISION_S = 0.05
 _JOURNAL_LAG_S = 3
 
-_DAEMON_ENDED = Words("the daemon ended while the stand was moving", "служба завершилась во время движения")
-_UNLOADING_HALTED = Words("a stop has halted the unloading", "снятие нагрузки прервано командой останова")
-_MOTION_STOPPED = Words("the motion was stopped on its way", "движение было остановлено на полпути")
-_MOTION_ENDED = Words("the motion has ended without taking it off", "движение закончилось, не сняв её")
+_DAEMON_ENDED = _("the daemon ended while the stand was moving")
+_UNLOADING_HALTED = _("a stop has halted the unloading")
+_MOTION_STOPPED = _("the motion was stopped on its way")
+_MOTION_ENDED = _("the motion has ended without taking it off")
 
 log = logging.getLogger(__name__)
 
@@ -104,7 +104,7 @@ class Stand:
         live.listeners.append(self._notice)
         if was_moving:
             self._supervisor.resume(_DAEMON_ENDED, is_still=False)
-            self.trip(_capitalised(_DAEMON_ENDED))
+            self.trip(capitalised(_DAEMON_ENDED))
         self._supervision = asyncio.create_task(self._supervise())
 
     def take(self, record: Input) -> None:
@@ -121,14 +121,12 @@ class Stand:
         self._interrupt("fault")
         if self.fault:
             return
-        english = f"{reason}. The stand is stopped: mend the cause, then reset it."
-        russian = f"{reason.ru}. Стенд остановлен: устраните причину и выполните сброс."
+        sentences = [_("{reason}. The stand is stopped: mend the cause, then reset it.", reason=reason)]
         if self._driver.settings.press and not self._memory.is_free:
-            english += " Unless the press has gone back, the stand may still be loaded."
-            russian += " Если ось press не отведена, стенд может оставаться под нагрузкой."
-        self.fault = Words(english, russian)
+            sentences.append(_("Unless the press has gone back, the stand may still be loaded."))
+        self.fault = joined(" ", sentences)
         self._announce("fault", reason=reason.en)
-        self._emit(Condition(self._now_ns(), "stand_fault", self._driver.name, True, *self.fault))
+        self._emit(Condition.saying(self._now_ns(), "stand_fault", self._driver.name, True, self.fault))
 
     def status(self) -> dict[str, Any]:
         axes = self._driver.axes
@@ -139,7 +137,7 @@ class Stand:
             "phase": self._state.value,
             "fault": self.fault and self.fault.en,
             "problem": problem and problem.en,
-            "messages": words._asdict() if (words := self.fault or problem) else None,
+            "messages": words.in_every_language() if (words := self.fault or problem) else None,
             "load": self._supervisor.status(),
             "remote_start": self._settings.remote_start,
             "stops": self._stops,
@@ -232,8 +230,8 @@ class Stand:
             raise OperationError(f"{breach}, so the fault stays. The press can always be unloaded or jogged back")
         if self.fault:
             self.fault = None
-            words = Words("The stand has been reset.", "Авария стенда сброшена.")
-            self._emit(Condition(self._now_ns(), "stand_fault", self._driver.name, False, *words))
+            words = _("The stand has been reset.")
+            self._emit(Condition.saying(self._now_ns(), "stand_fault", self._driver.name, False, words))
             await self._record(StandEvent(self._now_ns(), "reset", {"by": by}))
 
     async def _begin(self, request: StandRequest, command: _Command) -> None:
@@ -370,7 +368,7 @@ class Stand:
         if not isinstance(error, OperationError):
             log.error("the stand's motion failed", exc_info=error)
         motion.outcome = "fault"
-        self.trip(_capitalised(words_of(error)))
+        self.trip(capitalised(text_of(error)))
 
     def _must_unload(self, motion: _Motion) -> bool:
         is_cut_short = bool(self.fault) or (motion.command == "run" and motion.outcome != "done")
@@ -387,7 +385,7 @@ class Stand:
             return
         await return_to(self._driver, press, free_steps * press.settings.mm_per_step)
         if until_seen_off and self._senses.load_since() is not None:
-            lowest_mm, _ = press.settings.travel_mm or (-math.inf, math.inf)
+            lowest_mm = (press.settings.travel_mm or (-math.inf, math.inf))[0]
             await back_off(self._driver, press, self._senses, self._settings, lowest_mm)
 
     async def _weigh_and_record(self, motion: _Motion, is_still: bool) -> None:
@@ -410,7 +408,7 @@ class Stand:
         if motion.is_unloading_halted and (motion.command != "jog" or motion.outcome == "fault"):
             return _UNLOADING_HALTED
         if reason := motion.failure:
-            return Words(f"a fault has ended the motion ({reason})", f"движение прервано аварией ({reason.ru})")
+            return _("a fault has ended the motion ({reason})", reason=reason)
         return _DAEMON_ENDED if self._is_closing else _MOTION_STOPPED
 
     def _interrupt(self, outcome: Literal["stop", "fault"]) -> bool:
@@ -438,9 +436,9 @@ class Stand:
 
     def _problem(self) -> Text | None:
         if not self._driver.axes:
-            return Words("The controller is not connected", "Контроллер не подключён")
+            return _("The controller is not connected")
         if self._live.journal_fault or time.monotonic() - self._recorded_s > _JOURNAL_LAG_S:
-            return Words("The journal is not being written", "Запись в журнал не ведётся")
+            return _("The journal is not being written")
         return self._senses.problem()
 
     def _notice(self, records: Sequence[Record]) -> None:
@@ -463,10 +461,6 @@ class Stand:
 
     def _known(self) -> dict[str, Any]:
         return {**vars(self._memory), "controller_mark": self._driver.mark}
-
-
-def _capitalised(words: Text) -> Text:
-    return Words(*(text[:1].upper() + text[1:] for text in words))
 
 
 def _describe(axis: Axis) -> dict[str, Any]:

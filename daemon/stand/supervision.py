@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import Any
 
 from ...core.records import Condition
-from ...core.translation import Text, Words, quantity
+from ...core.translation import Text, _, quantity
 from ...drivers.tmcl.driver import TmclDriver
 from ..config.stand import StandSettings
 from ..monitor.stand.memory import StandMemory
@@ -24,8 +24,8 @@ _LASTING_S = 0.25
 _HELD_CREEP = 0.1
 """The share by which a held load may grow, as parts warm up, and still be the one that was asked for."""
 
-_FOUND_AT_START = Words("it was so when the daemon started", "так было при запуске службы")
-_FOUND_AT_REST = Words("this came about while the stand was at rest", "это произошло, пока стенд стоял")
+_FOUND_AT_START = _("it was so when the daemon started")
+_FOUND_AT_REST = _("this came about while the stand was at rest")
 
 
 class Load(StrEnum):
@@ -100,7 +100,7 @@ class LoadSupervisor:
             return
         if not self._driver.settings.press:
             self.load = Load.OFF
-            self._clear(Words("The stand no longer has a press.", "У стенда больше нет оси press."))
+            self._clear(_("The stand no longer has a press."))
             return
         self._follow_press()
         load_n = self._senses.load_since(self._still_since_s)
@@ -116,7 +116,7 @@ class LoadSupervisor:
             "state": self.load.value,
             "load_n": self._senses.load_since(),
             "held_n": self._memory.held_n,
-            "messages": self.warning and self.warning._asdict(),
+            "messages": self.warning and self.warning.in_every_language(),
         }
 
     def _await_readings_after(self, still_since_s: float) -> None:
@@ -200,7 +200,7 @@ class LoadSupervisor:
             memory.may_have_slipped = False
             if memory.free_steps is None or abs(steps - memory.free_steps) > NEAR_STEPS:
                 memory.free_steps = steps
-        self._clear(Words("The load is off the stand.", "Нагрузка со стенда снята."))
+        self._clear(_("The load is off the stand."))
 
     def _warn(self, load_n: float | None) -> None:
         was_open = bool(self.warning)
@@ -217,21 +217,21 @@ class LoadSupervisor:
 
     def _report(self, words: Text, is_active: bool) -> None:
         context = self._driver.context
-        context.emit(Condition(context.clock.now_ns(), "stand_loaded", self._driver.name, is_active, *words))
+        context.emit(Condition.saying(context.clock.now_ns(), "stand_loaded", self._driver.name, is_active, words))
 
 
 def _load_left_on(load_n: float, cause: Text) -> Text:
     load = quantity(load_n, ".4g" if abs(load_n) >= 1000 else ".3g", "N")
-    return Words(
-        f"The stand is loaded with {load}: {cause}. Take the load off with `dopusk stand unload`.",
-        f"Стенд остаётся под нагрузкой {load.ru}: {cause.ru}. Снимите нагрузку командой стенда unload.",
+    return _(
+        "The stand is loaded with {load}: {cause}. Take the load off with `dopusk stand unload`.",
+        load=load,
+        cause=cause,
     )
 
 
 def _unknown_load(cause: Text) -> Text:
-    return Words(
-        f"The stand may still be loaded, and its load cannot be read: {cause}. Treat the load as on. "
-        "Check the load sensor and the controller, and take it off with `dopusk stand unload`.",
-        f"Стенд может оставаться под нагрузкой, измерить её не удаётся: {cause.ru}. Считайте стенд нагруженным. "
-        "Проверьте датчик нагрузки и контроллер и снимите нагрузку командой стенда unload.",
+    return _(
+        "The stand may still be loaded, and its load cannot be read: {cause}. Treat the load as on. Check the"
+        " load sensor and the controller, and take it off with `dopusk stand unload`.",
+        cause=cause,
     )

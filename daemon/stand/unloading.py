@@ -3,7 +3,7 @@
 import math
 
 from ...core.errors import OperationError
-from ...core.translation import Words, comma
+from ...core.translation import _
 from ...drivers.tmcl.axis import Axis
 from ...drivers.tmcl.driver import TmclDriver
 from ..config.stand import StandSettings
@@ -19,7 +19,7 @@ _MOST_IDLE_STEPS = 3
 
 async def return_to(driver: TmclDriver, press: Axis, free_mm: float) -> None:
     """Takes the press back to where it stood free. It needs no sensor."""
-    for _ in range(2):  # a press that is still braking may pass the place only after the first look
+    for _attempt in range(2):  # a press that is still braking may pass the place only after the first look
         if await press.locate() > free_mm and not is_at(press, free_mm):
             await driver.arm()
             await go_to(press, free_mm, past_travel=True)
@@ -40,11 +40,10 @@ async def back_off(driver: TmclDriver, press: Axis, senses: Sensors, stand: Stan
         is_growing = load_n > least_n + stand.touch_n
         if is_growing or idle_steps >= _MOST_IDLE_STEPS or press.position_mm < lowest_mm or is_at(press, lowest_mm):
             raise OperationError(
-                Words(
-                    f"The load is {load_n:.4g} N and does not come off as the press goes back; "
-                    "check the sample, the channel's tare, and the press's reverse and travel_mm",
-                    f"Нагрузка {comma(load_n, '.4g')} Н не снимается при отводе оси press; "
-                    "проверьте образец, ключ канала tare и ключи оси reverse и travel_mm",
+                _(
+                    "The load is {load:.4g} N and does not come off as the press goes back; check the sample, the "
+                    "channel's tare, and the press's reverse and travel_mm",
+                    load=load_n,
                 )
             )
         step_n = min(load_n + stand.touch_n, _STEP_SHARE * stand.max_load_n)
@@ -54,10 +53,5 @@ async def back_off(driver: TmclDriver, press: Axis, senses: Sensors, stand: Stan
 async def _weigh(senses: Sensors) -> float:
     load_n = await senses.next_load()
     if load_n is None:
-        raise OperationError(
-            Words(
-                "The load cannot be read, so the press cannot go back under its watch",
-                "Нагрузка не измеряется, поэтому отвести ось press по показаниям датчика нельзя",
-            )
-        )
+        raise OperationError(_("The load cannot be read, so the press cannot go back under its watch"))
     return abs(load_n)

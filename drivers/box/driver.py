@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from ...core.errors import InputError
 from ...core.records import Gap, Part, Position, Record
 from ...core.settings import Whole, wrong
-from ...core.translation import Text, Words
+from ...core.translation import Text, _, pgettext
 from ...protocols.box import messages as box
 from ...protocols.box.framing import Frame, FrameDecoder
 from ..base import Context, Driver
@@ -111,13 +111,8 @@ class BoxDriver(Driver[BoxSettings]):
         self._link = await SerialLink.open(self.settings, self._on_data)
         identity = await self._ask(box.Identify(), box.Identity)
         found = f"API-{identity.model} {identity.serial_number}"
-        if fault := self._mismatch(identity):
-            raise LinkError(
-                Words(
-                    f"port {self.settings.port} has {found}, {fault}",
-                    f"к порту {self.settings.port} подключён блок {found}, {fault.ru}",
-                )
-            )
+        if mismatch := self._mismatch(identity, found):
+            raise LinkError(mismatch)
         self._has_memory, self._serial_number = identity.memory_bytes > 0, identity.serial_number
         return f"{found}, firmware {identity.firmware}, on {self.settings.port}"
 
@@ -156,11 +151,7 @@ class BoxDriver(Driver[BoxSettings]):
                     await self._ask(box.Rewind(number, stream.next[number]), box.Done)
                     stream.behind.discard(number)  # frames sent before the answer said nothing new
                 await self._ask(box.GetState(), box.State)
-        raise LinkError(
-            Words(
-                f"the box on {self.settings.port} has restarted", f"блок на порту {self.settings.port} перезапустился"
-            )
-        )
+        raise LinkError(_("the box on {port} has restarted", port=self.settings.port))
 
     def notice(self, records: Sequence[Record]) -> None:
         after = self.settings.stylus and self.settings.stylus.after
@@ -172,37 +163,52 @@ class BoxDriver(Driver[BoxSettings]):
         if link:
             await link.close()
 
-    def _mismatch(self, identity: box.Identity) -> Text | None:
+    def _mismatch(self, identity: box.Identity, found: str) -> Text | None:
         settings = self.settings
         if identity.version != box.VERSION:
-            return Words(
-                f"which speaks version {identity.version} of the protocol, not {box.VERSION}",
-                f"у которого версия протокола {identity.version}, а не {box.VERSION}",
+            return _(
+                "port {port} has {found}, which speaks version {version} of the protocol, not {known_version}",
+                port=settings.port,
+                found=found,
+                version=identity.version,
+                known_version=box.VERSION,
             )
         if identity.model != _MODELS[settings.driver]:
-            return Words(
-                f'but the config says driver = "{settings.driver}"',
-                f'а в конфигурации указано driver = "{settings.driver}"',
+            return _(
+                'port {port} has {found}, but the config says driver = "{driver}"',
+                port=settings.port,
+                found=found,
+                driver=settings.driver,
             )
         if self._serial_number not in (None, identity.serial_number):
-            advice = Words(
-                ", or restart the daemon to accept this one", ", или перезапустите службу, чтобы принять его"
-            )
-            advice = Words("", "") if settings.serial_number else advice
-            return Words(
-                f"not {self._serial_number}; check which box is plugged in there{advice}",
-                f"а не {self._serial_number}; проверьте, тот ли это блок{advice.ru}",
+            if settings.serial_number:
+                return _(
+                    "port {port} has {found}, not {serial_number}; check which box is plugged in there",
+                    port=settings.port,
+                    found=found,
+                    serial_number=self._serial_number,
+                )
+            return _(
+                "port {port} has {found}, not {serial_number}; check which box is plugged in there, or restart the "
+                "daemon to accept this one",
+                port=settings.port,
+                found=found,
+                serial_number=self._serial_number,
             )
         wanted = [(name, setup.input, box.Kind(setup.kind)) for name, setup in self._setups.items()]
         wanted += [("the stylus", settings.stylus.input, box.Kind.STYLUS)] if settings.stylus else []
         for name, number, kind in wanted:
             fitting = [str(at) for at, each in enumerate(identity.inputs) if each == kind]
             if str(number) not in fitting:
-                listed = ", ".join(fitting) or "none"
-                return Words(
-                    f"whose {kind.name.lower()} inputs are {listed}, but {name} is on input {number}",
-                    f"у которого вход {number} не подходит для {name}; "
-                    f"входы типа {kind.name.lower()}: {', '.join(fitting) or 'нет'}",
+                listed = ", ".join(fitting) or pgettext("inputs of a box", "none")
+                return _(
+                    "port {port} has {found}, whose {kind} inputs are {inputs}, but {name} is on input {number}",
+                    port=settings.port,
+                    found=found,
+                    kind=kind.name.lower(),
+                    inputs=listed,
+                    name=name,
+                    number=number,
                 )
         return None
 
@@ -245,7 +251,7 @@ class BoxDriver(Driver[BoxSettings]):
         """Every request is safe to repeat. Each attempt has its own tag, so a late reply is not taken for a new one."""
         assert self._link
         clock = self.context.clock
-        for _ in range(_ATTEMPTS):
+        for _attempt in range(_ATTEMPTS):
             self._tag = self._tag % 255 + 1
             answer = asyncio.get_running_loop().create_future()
             self._question = _Question(self._tag, clock.now_ns(), clock.steps, answer)
@@ -257,12 +263,7 @@ class BoxDriver(Driver[BoxSettings]):
                 return reply
             else:
                 raise LinkError(self._refusal(request, reply))
-        raise LinkError(
-            Words(
-                f"no box answers on {self.settings.port}; check its power, the cable and baud",
-                f"блок на порту {self.settings.port} не отвечает; проверьте питание, кабель и скорость (baud)",
-            )
-        )
+        raise LinkError(_("no box answers on {port}; check its power, the cable and baud", port=self.settings.port))
 
     def _refusal(self, request: box.Request, reply: box.Reply) -> str:
         what, why = type(request).__name__, f"it answered {reply}"

@@ -18,7 +18,7 @@ from pydantic import AfterValidator, Field
 from ...core.errors import InputError
 from ...core.records import Condition, Part, Record, Taken
 from ...core.settings import Positive, Whole
-from ...core.translation import Text, Words, words_of
+from ...core.translation import Rendered, Text, _, joined, text_of
 from ...protocols.gauges.deduplication import DeduplicationIndex, Recollection, age_of
 from ...protocols.gauges.files import MAX_GAUGE_FILE_BYTES, GaugeFile, read_gauge_file
 from ...protocols.tables.dates import DateOrder
@@ -33,15 +33,12 @@ from .survey import first_index, index_in_place_of_floor
 _LONGEST_POLL_S = 0.5
 _ANSWER_S = 120
 _MOST_ALERTS = _MOST_NOTES = 20
-_MORE_BAD_FILES = Words(
-    " Further bad files are reported as these are mended.",
-    " Об остальных ошибочных файлах будет сообщено по мере исправления этих.",
-)
+_MORE_BAD_FILES = _("Further bad files are reported as these are mended.")
 _WHOLE_FOLDER = "."
 """Stands for a file's name in the alert about files in doubt. No file can have it."""
 _NAMED_DOUBTS = 5
-_NO_DOUBTS = Words("No file is in doubt any longer.", "Файлов под сомнением больше нет.")
-_MORE_DOUBTS = Words("More files are in doubt: see the new alert.", "Таких файлов стало больше: см. новое оповещение.")
+_NO_DOUBTS = _("No file is in doubt any longer.")
+_MORE_DOUBTS = _("More files are in doubt: see the new alert.")
 _MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
 
 _T = TypeVar("_T")
@@ -91,13 +88,19 @@ def _in_keys(message: str) -> str:
     return re.sub(r"--(header|sheet)\b", r"the key \1", message.replace("--header LINE", "--header"))
 
 
+def _edited(text: Text, edit: Callable[[str], str]) -> Text:
+    """The text with the same edit made in every language."""
+    return Rendered({language: edit(message) for language, message in text.in_every_language().items()})
+
+
 def _words_of_doubt(folder: Path, names: Sequence[str]) -> Text:
     examples = ", ".join(names[:_NAMED_DOUBTS]) + (", …" if len(names) > _NAMED_DOUBTS else "")
-    return Words(
-        f"Files in {folder} are not taken, as they may have been taken before: {examples} ({len(names)} in all, "
+    return _(
+        "Files in {folder} are not taken, as they may have been taken before: {examples} ({count} in all, "
         "listed in the log). Touch those that are new, and move the others out of the folder.",
-        f"Файлы в папке {folder} не приняты, так как могли быть приняты раньше: {examples} (всего {len(names)}, "
-        "список в журнале службы). Обновите дату новых файлов, а остальные уберите из папки.",
+        folder=folder,
+        examples=examples,
+        count=len(names),
     )
 
 
@@ -179,7 +182,7 @@ class FolderDriver(Driver[FolderSettings]):
         """Keeps an alert open for each bad file. Those for which there is no room are logged."""
         alerted = set(self._ledger.bad_files) - {_WHOLE_FOLDER}
         for name in sorted(alerted - problems.keys()):
-            self._tell(name, False, Words(f"{name} has been mended or removed.", f"Файл {name} исправлен или удалён."))
+            self._tell(name, False, _("{name} has been mended or removed.", name=name))
         alerted &= problems.keys()
         self._logged &= problems.keys()
         for name, problem in problems.items():
@@ -187,11 +190,10 @@ class FolderDriver(Driver[FolderSettings]):
                 continue
             if len(alerted) < _MOST_ALERTS:
                 alerted.add(name)
-                more = _MORE_BAD_FILES if len(alerted) == _MOST_ALERTS else Words("", "")
-                words = Words(
-                    f"A file in {self.settings.path} is not taken: {problem.en.rstrip('.')}.{more}",
-                    f"Файл в папке {self.settings.path} не принят: {problem.ru.rstrip('.')}.{more.ru}",
-                )
+                why = _edited(problem, lambda message: message.rstrip("."))
+                words = _("A file in {folder} is not taken: {reason}.", folder=self.settings.path, reason=why)
+                if len(alerted) == _MOST_ALERTS:
+                    words = joined(" ", [words, _MORE_BAD_FILES])
                 self._tell(name, True, words)
             elif name not in self._logged:
                 self._logged.add(name)
@@ -213,7 +215,9 @@ class FolderDriver(Driver[FolderSettings]):
 
     def _tell(self, name: str, is_bad: bool, words: Text) -> None:
         self._ledger.note_bad_file(name, is_bad)
-        self.context.emit(Condition(self.context.clock.now_ns(), "bad_file", f"{self.name}/{name}", is_bad, *words))
+        self.context.emit(
+            Condition.saying(self.context.clock.now_ns(), "bad_file", f"{self.name}/{name}", is_bad, words)
+        )
 
     def _read(self, name: str) -> GaugeFile:
         settings = self.settings
@@ -221,21 +225,19 @@ class FolderDriver(Driver[FolderSettings]):
             data = file.read(MAX_GAUGE_FILE_BYTES + 1)
         if len(data) > MAX_GAUGE_FILE_BYTES:
             raise InputError(
-                Words(
-                    f"{shown(name)} is over {MAX_GAUGE_FILE_BYTES >> 20} MiB; have the gauge begin a new file",
-                    f"{shown(name)} больше {MAX_GAUGE_FILE_BYTES >> 20} МиБ; начните на приборе новый файл",
+                _(
+                    "{name} is over {limit} MiB; have the gauge begin a new file",
+                    name=shown(name),
+                    limit=MAX_GAUGE_FILE_BYTES >> 20,
                 )
             )
         try:
             found = read_gauge_file(data, shown(name), settings.columns, settings.options, settings.time_columns)
         except InputError as error:
-            raise InputError(Words(*map(_in_keys, words_of(error)))) from None
+            raise InputError(_edited(text_of(error), _in_keys)) from None
         except Exception as error:  # one strange file must not hold up all that follow it
             raise InputError(
-                Words(
-                    f"{shown(name)} cannot be read as a table: {error!r}",
-                    f"{shown(name)} не читается как таблица: {error!r}",
-                )
+                _("{name} cannot be read as a table: {error}", name=shown(name), error=repr(error))
             ) from None
         for note in set(found.notes) - self._notes if len(self._notes) < _MOST_NOTES else ():
             self._notes.add(note)
@@ -261,10 +263,7 @@ class FolderDriver(Driver[FolderSettings]):
     async def _in_thread(self, work: Callable[[], _T]) -> _T:
         """A dead share can block a call for ever. In asyncio's own threads, that would keep the daemon from ending."""
         silence = LinkError(
-            Words(
-                f"the folder {self.settings.path} does not answer; check its server and the network",
-                f"папка {self.settings.path} не отвечает; проверьте её сервер и сеть",
-            )
+            _("the folder {folder} does not answer; check its server and the network", folder=self.settings.path)
         )
         if self._job and not self._job.done():
             raise silence

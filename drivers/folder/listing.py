@@ -10,7 +10,7 @@ from fnmatch import translate
 from pathlib import Path
 from typing import NamedTuple
 
-from ...core.translation import Words, words_of
+from ...core.translation import _, text_of
 from ..transport.link import LinkError
 
 _FSTAB = Path("/etc/fstab")
@@ -53,9 +53,7 @@ class Listing:
         mounted = [place for place in places if os.path.ismount(place)]
         for place in places if is_empty else ():
             if place not in mounted and place in (*self._was_mounted, *_mount_points()):
-                raise LinkError(
-                    Words(f"{place} is not mounted; mount it", f"каталог {place} не смонтирован; смонтируйте его")
-                )
+                raise LinkError(_("{place} is not mounted; mount it", place=place))
         self._was_mounted = mounted
 
     def refresh(self, busy: Iterable[str] = ()) -> set[str]:
@@ -104,14 +102,13 @@ class Listing:
         return bool(self._pattern.match(name)) if self._pattern else not name.lower().endswith(_NOT_TABLES)
 
     def _unreadable(self, error: OSError) -> LinkError:
-        why, advice = words_of(error.strerror), Words("mount it, or correct path", "смонтируйте её или исправьте path")
+        why = text_of(error.strerror)
         if isinstance(error, PermissionError):
-            advice = Words("let this user read it", "разрешите чтение этому пользователю")
-        return LinkError(
-            Words(
-                f"the folder {self.folder} cannot be read: {why}; {advice}",
-                f"папка {self.folder} не читается: {why.ru}; {advice.ru}",
+            return LinkError(
+                _("the folder {folder} cannot be read: {reason}; let this user read it", folder=self.folder, reason=why)
             )
+        return LinkError(
+            _("the folder {folder} cannot be read: {reason}; mount it, or correct path", folder=self.folder, reason=why)
         )
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from ...core.errors import InputError
 from ...core.records import FileIndex, FileMark
-from ...core.translation import Text, Words, words_of
+from ...core.translation import Text, joined, text_of
 from ...protocols.gauges.deduplication import BEGINNING, IN_DOUBT, UNREAD, Age, DeduplicationIndex, age_of, name_key
 from ...protocols.gauges.files import GaugeFile, GaugeRow
 from .listing import Listing, Stamp, shown
@@ -189,11 +189,11 @@ class Scanner:
         except (InputError, OSError) as error:
             if not is_left:
                 return []
-            problem = words_of(error)
+            problem = text_of(error)
             if isinstance(error, OSError):
                 self._listing.probe()
                 self._retry_at_s[name] = now_s + _RETRY_S
-                problem = Words(*(f"{shown(name)}: {why}" for why in words_of(error.strerror)))
+                problem = joined(": ", [shown(name), text_of(error.strerror)])
             self.problems[shown(name)] = problem
         del self._waiting[name]
         if name not in self._busy:

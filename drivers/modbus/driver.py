@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ...core.records import Condition
 from ...core.settings import Number, Whole, wrong
-from ...core.translation import Text, Words
+from ...core.translation import Text, _
 from ...protocols.binary_numbers import ByteOrder
 from ...protocols.modbus import BIT_TABLES, Point, Read, Refusal, Table, plan_reads
 from ..base import Context, Driver
@@ -98,18 +98,22 @@ class ModbusDriver(Driver[ModbusSettings]):
             if isinstance(answer, Refusal) and answer.is_lasting:
                 failure, names = _failure(read, answer), ", ".join(read.points)
                 raise LinkError(
-                    Words(
-                        f"{settings.port}: {failure}; check table and address of {names}; addresses count from 0",
-                        f"{settings.port}: {failure.ru}; проверьте table и address у {names}; адреса считаются с 0",
+                    _(
+                        "{port}: {failure}; check table and address of {channels}; addresses count from 0",
+                        port=settings.port,
+                        failure=failure,
+                        channels=names,
                     )
                 )
         failures = [_failure(read, answer) for read, answer in answers if not isinstance(answer, dict)]
         if len(failures) == len(answers):
             keys = "protocol" if "://" in settings.port else "baud, framing"
             raise LinkError(
-                Words(
-                    f"{settings.port}: {failures[0]}; check the cable, {keys} and device_id",
-                    f"{settings.port}: {failures[0].ru}; проверьте кабель, {keys} и device_id",
+                _(
+                    "{port}: {failure}; check the cable, {keys} and device_id",
+                    port=settings.port,
+                    failure=failures[0],
+                    keys=keys,
                 )
             )
         return "; ".join([f"Modbus {settings.protocol.upper()} on {settings.port}", *map(str, failures)])
@@ -128,12 +132,7 @@ class ModbusDriver(Driver[ModbusSettings]):
                 self._samples.skip(name, due - done, "the poll before took too long")
             answered = [self._take(read, await self._master.ask(read)) for read in self._reads]
             done, silent = due + 1, 0 if any(answered) else silent + 1
-        raise LinkError(
-            Words(
-                f"{self.settings.port} gave no values in {_SILENT_POLLS} polls",
-                f"порт {self.settings.port} не дал значений (опросов подряд: {_SILENT_POLLS})",
-            )
-        )
+        raise LinkError(_("{port} gave no values in {polls} polls", port=self.settings.port, polls=_SILENT_POLLS))
 
     async def close(self) -> None:
         master, self._master = self._master, None
@@ -158,13 +157,13 @@ class ModbusDriver(Driver[ModbusSettings]):
         if self._reported_lost.get(channel) != (lost := bool(failure)):
             self._reported_lost[channel] = lost
             if failure:
-                words = Words(f"No data from {channel}: {failure}.", f"Нет данных по каналу {channel}: {failure.ru}.")
+                words = _("No data from {channel}: {failure}.", channel=channel, failure=failure)
             else:
-                words = Words(f"{channel} is read again.", f"Данные по каналу {channel} снова поступают.")
-            self.context.emit(Condition(self.context.clock.now_ns(), "device_lost", channel, lost, *words))
+                words = _("{channel} is read again.", channel=channel)
+            self.context.emit(Condition.saying(self.context.clock.now_ns(), "device_lost", channel, lost, words))
 
 
 def _failure(read: Read, answer: Answer) -> Text:
     if answer:
-        return Words(f"{read} is refused: {answer}", f"запрос «{read}» отклонён: {answer}")
-    return Words(f"no answer for {read}", f"нет ответа на запрос «{read}»")
+        return _("{request} is refused: {refusal}", request=read, refusal=answer)
+    return _("no answer for {request}", request=read)

@@ -11,7 +11,7 @@ import aiohttp
 from ...core.errors import InputError
 from ...core.records import Change, Gap, Observed, Position, agent_of
 from ...core.text import quoted
-from ...core.translation import Words, comma
+from ...core.translation import _
 from ...protocols import mtconnect
 from ...protocols.mtconnect import DataItem, Observation, RefusedError, Streams
 from ..base import Context, Driver
@@ -106,17 +106,15 @@ class MtconnectDriver(Driver[MtconnectSettings]):
                     body += chunk
         except TimeoutError:
             raise LinkError(
-                Words(
-                    f"{place} has not answered in {self.settings.timeout_s:g} s; check the network",
-                    f"агент {place} не ответил за {comma(self.settings.timeout_s)} с; проверьте сеть",
+                _(
+                    "{place} has not answered in {seconds:g} s; check the network",
+                    place=place,
+                    seconds=self.settings.timeout_s,
                 )
             ) from None
         except aiohttp.ClientError as error:
             raise LinkError(
-                Words(
-                    f"{place}: {error}; check the url, and that the agent runs",
-                    f"{place}: {error}; проверьте адрес (url) и запущен ли агент",
-                )
+                _("{place}: {error}; check the url, and that the agent runs", place=place, error=error)
             ) from None
         if 300 <= reply.status < 400:
             target = quoted(reply.headers.get("Location", ""), 200)

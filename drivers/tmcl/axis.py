@@ -4,7 +4,7 @@ import asyncio
 import math
 from typing import NamedTuple
 
-from ...core.translation import Text, Words, comma
+from ...core.translation import Text, _
 from ...protocols import tmcl
 from ...protocols.tmcl import Op, Parameter, Profile, Request, wrapped
 from ..transport.link import LinkError
@@ -17,10 +17,6 @@ _ROUNDING = 0.02
 _USUAL_FULL_STEPS = 200, 400
 """Those of 1.8° and 0.9° motors."""
 _USUAL_STEPS_PER_REV = {_USUAL_FULL_STEPS[0] * 2**power for power in range(tmcl.FINEST_RESOLUTION + 1)}
-_CAUSES = {
-    tmcl.STALL: Words("has stalled", "застопорилась"),
-    tmcl.DEVIATION: Words("has strayed from its encoder", "разошлась с показаниями энкодера"),
-}
 
 
 class Counts(NamedTuple):
@@ -57,9 +53,11 @@ class Axis:
             self._speed_unit, self._acceleration_unit = tmcl.internal_units(pulse, ramp)
             if max(self._speed(self.settings.max_speed_mm_s), self._acceleration()) > tmcl.MOST_INTERNAL_UNITS:
                 raise LinkError(
-                    Words(
-                        f"the {self.name}'s speed or acceleration needs smaller divisors than {pulse}, {ramp}",
-                        f"для скорости или ускорения оси {self.name} нужны делители меньше, чем {pulse} и {ramp}",
+                    _(
+                        "the {axis}'s speed or acceleration needs smaller divisors than {pulse}, {ramp}",
+                        axis=self.name,
+                        pulse=pulse,
+                        ramp=ramp,
                     )
                 )
 
@@ -75,15 +73,17 @@ class Axis:
         for start, watch, ready in self._profile.closed_loop if self.settings.closed_loop else ():
             if await self._get(watch) != ready:
                 await self._set(start, 1)
-                for _ in range(round(_HANDSHAKE_S / _LOOK_S)):
+                for _attempt in range(round(_HANDSHAKE_S / _LOOK_S)):
                     if await self._get(watch) == ready:
                         break
                     await asyncio.sleep(_LOOK_S)
                 else:
                     raise LinkError(
-                        Words(
-                            f"the {self.name}'s loop does not close: parameter {watch} never became {ready}",
-                            f"контур оси {self.name} не замыкается: параметр {watch} не стал равен {ready}",
+                        _(
+                            "the {axis}'s loop does not close: parameter {parameter} never became {ready}",
+                            axis=self.name,
+                            parameter=watch,
+                            ready=ready,
                         )
                     )
 
@@ -104,12 +104,13 @@ class Axis:
             is_right = full_steps in _USUAL_FULL_STEPS or steps not in _USUAL_STEPS_PER_REV
         if not is_right:
             raise LinkError(
-                Words(
-                    f"the {self.name}'s module is set to {microsteps} microsteps, so steps_per_rev = {steps:g} means "
-                    f"{full_steps:g} full steps a turn; correct one of them, or give that as full_steps_per_rev",
-                    f"в модуле оси {self.name} задано деление шага на {microsteps}, и при steps_per_rev = "
-                    f"{comma(steps)} число полных шагов на оборот равно {comma(full_steps)}; исправьте одно из "
-                    "значений или укажите это число в full_steps_per_rev",
+                _(
+                    "the {axis}'s module is set to {microsteps} microsteps, so steps_per_rev = {steps:g} means "
+                    "{full_steps:g} full steps a turn; correct one of them, or give that as full_steps_per_rev",
+                    axis=self.name,
+                    microsteps=microsteps,
+                    steps=steps,
+                    full_steps=full_steps,
                 )
             )
         return full_steps
@@ -133,18 +134,16 @@ class Axis:
             switches = bool(lower) + 2 * bool(upper)
         is_new = switches & ~self.counts.switches and self._sent and not self.is_homing
         self.counts = Counts(self.counts.position, speed, encoder, switches)
+        if cause == tmcl.STALL:
+            return _("The {axis} has stalled", axis=self.name)
+        if cause == tmcl.DEVIATION:
+            return _("The {axis} has strayed from its encoder", axis=self.name)
         if cause:
-            what = _CAUSES.get(cause, Words(f"has stopped with cause {cause}", f"остановилась, код причины {cause}"))
-            return Words(f"The {self.name} {what}", f"Ось {self.name} {what.ru}")
+            return _("The {axis} has stopped with cause {cause}", axis=self.name, cause=cause)
         if may_be_missed and not speed and await self._is_held_up():
-            return Words(
-                f"The {self.name} has stopped, and the reply with the cause was lost",
-                f"Ось {self.name} остановилась, а ответ с причиной остановки потерян",
-            )
+            return _("The {axis} has stopped, and the reply with the cause was lost", axis=self.name)
         if is_new:
-            return Words(
-                f"The {self.name} has run onto a limit switch", f"Ось {self.name} наехала на концевой выключатель"
-            )
+            return _("The {axis} has run onto a limit switch", axis=self.name)
         return None
 
     async def driver_fault(self) -> Text | None:
@@ -152,10 +151,7 @@ class Axis:
         flags = mask and await self._get(Parameter.DRIVER_FAULTS) & mask
         if not flags:
             return None
-        return Words(
-            f"The {self.name}'s power stage reports the fault flags {flags:#x}",
-            f"Силовой каскад оси {self.name} сообщает о неисправности, флаги {flags:#x}",
-        )
+        return _("The {axis}'s power stage reports the fault flags {flags:#x}", axis=self.name, flags=flags)
 
     async def run(self, speed_mm_s: float) -> None:
         """An axis with ends is sent to one of them, so that the controller itself keeps it within its travel."""
@@ -230,9 +226,12 @@ class Axis:
         found = await self._get(parameter)
         if not math.isclose(found, value, rel_tol=_ROUNDING):
             raise LinkError(
-                Words(
-                    f"the {self.name}'s parameter {parameter} was set to {value} and reads {found}; check model",
-                    f"параметр {parameter} оси {self.name} равен {found} вместо заданного {value}; проверьте model",
+                _(
+                    "the {axis}'s parameter {parameter} was set to {value} and reads {found}; check model",
+                    axis=self.name,
+                    parameter=parameter,
+                    value=value,
+                    found=found,
                 )
             )
 

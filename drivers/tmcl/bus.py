@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 
 from ...core.errors import InputError
-from ...core.translation import Text, Words
+from ...core.translation import Text, _
 from ...protocols.tmcl import FRAME_BYTES, VERSION_NUMBER, Op, Reply, Request, Status
 from ..transport.link import LinkError, SerialLink, disconnection
 from .settings import TmclSettings
@@ -52,9 +52,10 @@ class Bus:
             self.lost_replies += 1
         module, port = request.module, self._settings.port
         raise LinkError(
-            Words(
-                f"module {module} on {port} does not answer; check its power, the cable, baud, module and host",
-                f"модуль {module} на порту {port} не отвечает; проверьте питание, кабель и ключи baud, module и host",
+            _(
+                "module {module} on {port} does not answer; check its power, the cable, baud, module and host",
+                module=module,
+                port=port,
             )
         )
 
@@ -98,7 +99,9 @@ class Bus:
 def _refusal(request: Request, reply: Reply) -> Text:
     why = next((each.name.lower().replace("_", " ") for each in Status if each == reply.status), reply.status)
     what = f"{Op(request.op).name} {request.type} of motor {request.motor}, value {request.value}"
-    return Words(
-        f"module {request.module} refuses {what}: {why}; check model and the axis's keys",
-        f"модуль {request.module} отклонил команду ({what}: {why}); проверьте model и ключи оси",
+    return _(
+        "module {module} refuses {request}: {reason}; check model and the axis's keys",
+        module=request.module,
+        request=what,
+        reason=why,
     )

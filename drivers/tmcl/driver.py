@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ...core.translation import Text, Words
+from ...core.translation import Text, _
 from ...protocols.tmcl import HEARTBEAT, PROFILES, USER_BANK, VERSION_NUMBER, Op, Request
 from ..base import Context, Driver
 from ..rows import RowSamples
@@ -25,9 +25,7 @@ _SLOW_POLLS = 10
 _MARK_VARIABLE = 55
 """The user variable that holds our mark. It is high, and so the least likely to be used by a module's own program."""
 
-RESTARTED = Words(
-    "The controller has restarted and has lost its position", "Контроллер перезапустился и потерял позицию"
-)
+RESTARTED = _("The controller has restarted and has lost its position")
 
 
 @dataclass(frozen=True)
@@ -71,9 +69,12 @@ class TmclDriver(Driver[TmclSettings]):
             number = await self._bus.ask(Request(module, Op.VERSION, VERSION_NUMBER)) >> 16
             if number != PROFILES[settings.model].number:
                 raise LinkError(
-                    Words(
-                        f"module {module} on {settings.port} is a TMCM-{number}, not a {settings.model}",
-                        f"модуль {module} на порту {settings.port} — это TMCM-{number}, а не {settings.model}",
+                    _(
+                        "module {module} on {port} is a TMCM-{number}, not a {model}",
+                        module=module,
+                        port=settings.port,
+                        number=number,
+                        model=settings.model,
                     )
                 )
         return f"{settings.model} on {settings.port}"
@@ -150,12 +151,7 @@ class TmclDriver(Driver[TmclSettings]):
     async def _check_for_restart(self) -> None:
         """Ends the connection after a restart, since the controller now counts from where it stood."""
         if not await self._is_marked():
-            raise LinkError(
-                Words(
-                    f"the controller on {self.settings.port} has restarted",
-                    f"контроллер на порту {self.settings.port} перезапустился",
-                )
-            )
+            raise LinkError(_("the controller on {port} has restarted", port=self.settings.port))
 
     async def _is_marked(self) -> bool:
         """Whether every module still has our mark. Its loss is reported once."""
@@ -176,10 +172,7 @@ class TmclDriver(Driver[TmclSettings]):
         await self._bus.ask(Request(module, Op.SET_GLOBAL, HEARTBEAT, 0, wanted_ms))
         if await self._bus.ask(question) != wanted_ms:
             raise LinkError(
-                Words(
-                    f"the controller on {self.settings.port} does not keep its heartbeat, so nothing may move",
-                    f"контроллер на порту {self.settings.port} не включает сторожевой таймер, движение запрещено",
-                )
+                _("the controller on {port} does not keep its heartbeat, so nothing may move", port=self.settings.port)
             )
 
     def _report(self, fault: Text | None) -> None:

@@ -9,7 +9,7 @@ from typing import Literal
 from serial.tools import list_ports
 
 from ...core.errors import OperationError
-from ...core.translation import Words
+from ...core.translation import _
 from ..settings import UsbSettings
 
 
@@ -37,7 +37,7 @@ class Attached:
 def serial_ports() -> list[Attached]:
     found = []
     for port in sorted(list_ports.comports()):
-        socket, _, function = (port.location or "").partition(":")
+        socket, _colon, function = (port.location or "").partition(":")
         usb_id = None if port.vid is None else f"{port.vid:04x}:{port.pid:04x}"
         strings = port.serial_number, port.manufacturer, port.product
         interface = int(function.rpartition(".")[2]) if function else None
@@ -51,12 +51,10 @@ def choose(usb: UsbSettings, attached: Iterable[Attached]) -> Attached:
         case [only]:
             return only
         case []:
-            what = "is not plugged in" if usb.bulk else "is not plugged in, or has no serial port"
+            if usb.bulk:
+                raise OperationError(_("{usb} is not plugged in; `dopusk devices` lists what is", usb=usb))
             raise OperationError(
-                Words(
-                    f"{usb} {what}; `dopusk devices` lists what is",
-                    f"устройство {usb} не найдено; список подключённых выводит `dopusk devices`",
-                )
+                _("{usb} is not plugged in, or has no serial port; `dopusk devices` lists what is", usb=usb)
             )
         case several:
             if len({each.usb_serial for each in several}) > 1:

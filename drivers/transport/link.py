@@ -8,7 +8,7 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import NoReturn, Self
 
-from ...core.translation import Words, comma
+from ...core.translation import _
 from ..settings import SerialSettings
 from .ports import LinkError, OpenPort, open_port
 
@@ -66,7 +66,7 @@ class SerialLink:
         """Whether `wanted` came in time. Raises if the link goes first."""
         wanted, lost = asyncio.ensure_future(wanted), asyncio.ensure_future(self.wait_lost())
         try:
-            done, _ = await asyncio.wait([wanted, lost], timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
+            done, _pending = await asyncio.wait([wanted, lost], timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
             return lost.result() if lost in done else wanted in done
         finally:
             wanted.cancel()
@@ -100,7 +100,7 @@ class SerialLink:
     def _on_readable(self) -> None:
         had = len(self._deferred)
         with contextlib.suppress(OSError):
-            for _ in range(_MOST_READS_IN_A_ROW):
+            for _attempt in range(_MOST_READS_IN_A_ROW):
                 self._deferred += (chunk := os.read(self._port.fileno(), _READ_BYTES))
                 if not chunk or (self.defer and len(chunk) < _TTY_BUFFER_BYTES):
                     break
@@ -119,8 +119,8 @@ class SerialLink:
 
 
 def silence(port: str, limit_s: float) -> LinkError:
-    return LinkError(Words(f"{port} is silent for {limit_s:g} s", f"порт {port} молчит уже {comma(limit_s)} с"))
+    return LinkError(_("{port} is silent for {seconds:g} s", port=port, seconds=limit_s))
 
 
 def disconnection(name: str) -> LinkError:
-    return LinkError(Words(f"{name} was disconnected", f"соединение с {name} разорвано"))
+    return LinkError(_("{name} was disconnected", name=name))

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import serial
 
 from ...core.errors import OperationError
-from ...core.translation import Text, Words, words_of
+from ...core.translation import Text, _, pgettext, text_of
 from ..settings import SerialSettings
 from .attached import choose, serial_ports, why_forbidden
 from .pump import READ_WAIT_S, Pump
@@ -44,7 +44,7 @@ def open_port(settings: SerialSettings) -> OpenPort:
             return _connect(port)
         return _open_serial(port, settings)
     except OperationError as error:
-        raise LinkError(words_of(error)) from None
+        raise LinkError(text_of(error)) from None
     except (OSError, termios.error, ValueError, ImportError) as error:
         raise LinkError(_why_not(port, error)) from None
 
@@ -71,21 +71,15 @@ def _connect(url: str) -> socket.socket:
 
 def _why_not(port: str, error: Exception) -> Text:
     if "://" in port:
-        why = words_of(getattr(error, "strerror", None) or error)
-        return Words(f"port {port} cannot be reached: {why}", f"порт {port} недоступен: {why.ru}")
+        why = text_of(getattr(error, "strerror", None) or error)
+        return _("port {port} cannot be reached: {reason}", port=port, reason=why)
     match getattr(error, "errno", None):
         case errno.ENOENT:
-            return Words(
-                f"port {port} does not exist; check the cable and the name (see `dopusk devices`)",
-                f"порт {port} не найден; проверьте кабель и имя порта (см. `dopusk devices`)",
-            )
+            return _("port {port} does not exist; check the cable and the name (see `dopusk devices`)", port=port)
         case errno.EACCES:
             why = why_forbidden(Path(port))
-            return Words(f"port {why}", f"нет прав доступа к порту ({why})")
+            return pgettext("access denied", "port {reason}", reason=why)
         case errno.EAGAIN | errno.EBUSY:
-            return Words(f"port {port} is in use by another program", f"порт {port} занят другой программой")
+            return _("port {port} is in use by another program", port=port)
         case _:
-            return Words(
-                f"port {port} cannot be set up as a serial port: {error}",
-                f"не удаётся настроить {port} как последовательный порт: {error}",
-            )
+            return _("port {port} cannot be set up as a serial port: {error}", port=port, error=error)

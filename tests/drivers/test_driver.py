@@ -2,7 +2,8 @@ import asyncio
 
 import pytest
 
-from dopusk.core.records import DeviceStatus
+from dopusk.core.records import Condition, DeviceStatus
+from dopusk.drivers import Words
 from dopusk.drivers.base import Context, Driver, keep_connected
 from dopusk.drivers.settings import DeviceSettings, SerialSettings
 from dopusk.drivers.transport.link import LinkError, SerialLink
@@ -13,9 +14,12 @@ from .rig import Records
 
 
 class Failing(Driver):
-    def __init__(self, stage, error):
-        self.records, self.stage, self.error, self.closed = Records(), stage, error, 0
-        super().__init__("device", DeviceSettings(driver="failing"), Context(self.records.append))
+    def __init__(self, stage, error, **keys):
+        self.records = Records()
+        self.stage = stage
+        self.error = error
+        self.closed = 0
+        super().__init__("device", DeviceSettings(driver="failing", **keys), Context(self.records.append))
 
     async def open(self):
         if self.stage == "open":
@@ -54,6 +58,20 @@ async def test_a_bug_in_a_driver_is_retried_and_reported_once(monkeypatch, caplo
     assert await attempts_in_10_s(driver, monkeypatch) > 1
     assert [(each.online, each.detail) for each in driver.records.of(DeviceStatus)] == [(False, "oops")]
     assert caplog.messages == ["the driver of device failed"]
+
+
+@pytest.mark.parametrize(
+    ("reason", "russian"),
+    [(Words("the meter is off", "прибор выключен"), "прибор выключен"), ("the meter is off", "the meter is off")],
+    ids=["Words", "a plain string"],
+)
+async def test_a_plug_ins_reason_reaches_the_alert_in_both_languages(reason, russian, monkeypatch):
+    driver = Failing("open", LinkError(reason), lost_after_s=1e-9)
+    await attempts_in_10_s(driver, monkeypatch)
+    (lost,) = driver.records.of(Condition)
+    assert lost.message == "No data from device: the meter is off."
+    assert lost.message_ru == f"Нет данных от устройства device: {russian}."
+    assert [each.detail for each in driver.records.of(DeviceStatus)] == ["the meter is off"]
 
 
 def settings(path):
