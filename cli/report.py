@@ -57,7 +57,8 @@ def report(
     """Write a printable report with a verdict: fit for service, or needs maintenance."""
     from ..reports.inputs import check_output
     from ..reports.page import write_page
-    from ..reports.period import period_of, period_page
+    from ..reports.period import period_page
+    from .loaders.period import period_of
     from .views.fits import fit_table
 
     path, limits = Path(source or "period"), (lower, upper, nominal, delta)
@@ -123,7 +124,8 @@ def _file_page(
     path: Path, is_asked: bool, at: list[str], limits: _Limits, p_min: float | None, draws: int, seed: int
 ) -> "Page":
     from ..analysis import judge_settings
-    from ..reports.experiment import diagnosis_page, read_toml, study_page
+    from ..reports.experiment import read_toml, study_page
+    from .campaign.report import diagnosis_page
 
     keys = read_toml(path) if path.suffix.casefold() == ".toml" else {}
     if "cell" in keys:
@@ -150,9 +152,12 @@ def _recorded_page(source: str, config: Path | None, replay: bool, form: TableOp
     from ..daemon.config.model import load_config
     from ..daemon.store.listing import is_table, select_sessions
     from ..reports.recordings import parts_page, sessions_page
+    from .loaders.table_files import load_parts
 
     if is_table(Path(source)):
-        return parts_page(Path(source), _needed(config, "a table without --response and --factors"), form)
+        config = _needed(config, "a table without --response and --factors")
+        cell = load_config(config)
+        return parts_page(Path(source), load_parts(Path(source), cell, form), config, cell)
     data_dir = load_config(config or DEFAULT_CONFIG).cell.data_dir if config or DEFAULT_CONFIG.exists() else None
     return sessions_page(select_sessions(source, data_dir), _needed(config, "--replay") if replay else None)
 

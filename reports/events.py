@@ -7,12 +7,11 @@ from collections.abc import Iterator, Sequence
 from pydantic import TypeAdapter
 
 from ..analysis.reliability.failure_log import Dependability
-from ..cli.loaders.durations import show_hours
-from ..cli.views.failures import figure_rows, log_findings, loss_rows
-from ..cli.views.fits import shown
 from ..core.records import TRIAL_FIGURES, Alert, Command, Report
+from .formatting import show_hours, shown
 from .page import Block, Heading, Rows
 from .report_data import Account, moment
+from .summaries.failures import figure_rows, log_findings, loss_rows
 
 _LISTED = 30
 _FIGURES_ACROSS = 4

@@ -6,13 +6,8 @@ from typing import Any
 
 from ..analysis import Fit, Judgement, Study
 from ..analysis.doe.scatter import Setting
-from ..cli.campaign.definition import Campaign, CampaignFile
-from ..cli.campaign.diagnosis import diagnose_results
-from ..cli.campaign.plan_table import read_plan
-from ..cli.loaders.selection import Selection
-from ..core.errors import InputError
 from ..core.files import read_file
-from ..core.settings import parse_settings, parse_toml
+from ..core.settings import parse_toml
 from ..core.text import decode_text, parse_number
 from ..daemon.config.model_file import load_model
 from ..protocols.factors import parse_call
@@ -20,6 +15,7 @@ from .inputs import inputs_of
 from .judgement import judgement_blocks, judgement_findings
 from .models import data_rows, fit_blocks, saved_blocks
 from .page import Block, Heading, Page
+from .summaries.used_rows import UsedRows
 from .verdict import Finding, State, Verdict
 
 
@@ -28,11 +24,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def table_page(
-    path: Path, fit: Fit, rows: Selection, study: Study, settings: Mapping[str, Setting], judgement: Judgement
+    path: Path, fit: Fit, rows: UsedRows, study: Study, settings: Mapping[str, Setting], judgement: Judgement
 ) -> Page:
     name = fit.model.response
-    findings = [*judgement_findings(study, settings, judgement, [name] * (not fit.usable)), *_fit_cautions(fit)]
-    blocks = [*judgement_blocks(study, settings, judgement), *_fits({name: (fit, rows)})]
+    findings = [*judgement_findings(study, settings, judgement, [name] * (not fit.usable)), *fit_cautions(fit)]
+    blocks = [*judgement_blocks(study, settings, judgement), *fits_blocks({name: (fit, rows)})]
     subtitle = f"The experiment in {path.name}: {len(fit.runs)} runs"
     return Page(f"Diagnosis of {name}", subtitle, blocks, inputs_of(path), Verdict(findings))
 
@@ -58,50 +54,12 @@ def observed_files(settings: Mapping[str, object], folder: Path) -> Iterator[Pat
             yield folder / arguments[0]
 
 
-def diagnosis_page(path: Path) -> Page:
-    """It needs neither the stand's config nor the plan, which the table of results repeats."""
-    file = parse_settings(CampaignFile, read_file(path), str(path), {"folder": path.parent})
-    table = path.with_name(f"{path.stem}-results.csv")
-    if not table.exists():
-        raise InputError(f"{path}: there is no {table.name} beside it; run `dopusk stand diagnose` first")
-    plan = read_plan(table, set(_names_in(file.steps)))
-    found = diagnose_results(Campaign(path, file, plan, "", {}, {}), save=False)
-    findings, blocks, total = [], [], len(plan.rows)
-    done = max((len(fit.runs) for fit, _ in found.fits.values()), default=0)
-    if found.judgement:
-        unusable = [name for name, (fit, _) in found.fits.items() if not fit.usable]
-        findings += judgement_findings(found.study, found.settings, found.judgement, unusable)
-        blocks += judgement_blocks(found.study, found.settings, found.judgement)
-    elif not any(each.tolerance for each in file.responses.values()):
-        findings.append(Finding(State.UNKNOWN, "No response has a limit, so there is nothing to judge by."))
-    for name, why in found.problems.items():
-        state = State.UNKNOWN if file.responses[name].tolerance else State.CAUTION
-        findings.append(Finding(state, f"{name} cannot be fitted: {why}.", name))
-    if 0 < done < total:
-        findings.append(
-            Finding(State.UNKNOWN, f"Only {done} of {total} runs have a result; finish them with --resume.")
-        )
-    for name, (fit, _) in found.fits.items():
-        findings += _fit_cautions(fit) if file.responses[name].tolerance else ()
-    inputs = inputs_of(path, table, *observed_files(read_toml(path).get("settings", {}), path.parent))
-    blocks += _fits(found.fits)
-    return Page("Diagnosis on the stand", f"{path.name}: {total} runs", blocks, inputs, Verdict(findings))
-
-
-def _names_in(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _names_in(each)
-
-
-def _fits(fits: Mapping[str, tuple[Fit, Selection]]) -> list[Block]:
+def fits_blocks(fits: Mapping[str, tuple[Fit, UsedRows]]) -> list[Block]:
     models = [block for each in fits.values() for block in fit_blocks(*each)]
     return [*models, Heading("Data"), *(data_rows(*each) for each in fits.values())] if fits else []
 
 
-def _fit_cautions(fit: Fit) -> list[Finding]:
+def fit_cautions(fit: Fit) -> list[Finding]:
     name, lacking = fit.model.response, ["The model misses the runs by more than replicates differ."]
     return [
         Finding(State.CAUTION, f"{name}: {each}", name)

@@ -8,7 +8,9 @@ from ..analysis.reliability.cycle.cycle_time import CycleTime, cycle_time
 from ..analysis.reliability.distributions.fit import kaplan_meier
 from ..analysis.reliability.failure_log import Dependability, FailureLog, FailureSeries
 from ..analysis.reliability.stage import Stage
-from ..cli.views.failures import (
+from .figures import bars, figure
+from .page import Block, Heading, Rows
+from .summaries.failures import (
     Series,
     cdf_rows,
     cycle_findings,
@@ -18,8 +20,6 @@ from ..cli.views.failures import (
     loss_rows,
     mode_rows,
 )
-from .figures import bars, figure
-from .page import Block, Heading, Rows
 from .theme import DASHES, INK
 
 

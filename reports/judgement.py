@@ -8,9 +8,9 @@ from plotly.graph_objects import Figure
 
 from ..analysis import Judgement, Requirement, Study, delta_curves
 from ..analysis.doe.scatter import Observed, Setting, draw
-from ..cli.views.judgements import judgement_method, judgement_table
 from .figures import add_mark, chance_figure
 from .page import Block, Heading, Rows
+from .summaries.judgements import judgement_method, judgement_table
 from .theme import DASHES
 from .verdict import Finding, State, against, chance, limits, margin
 

@@ -8,17 +8,18 @@ from scipy import special
 
 from ..analysis import Fit
 from ..analysis.regression.least_squares import Coefficient, two_sided_p
-from ..cli.loaders.selection import Selection
-from ..cli.views.fits import COEFFICIENT_HEADER, coefficient_rows, equation, findings, shown
 from ..daemon.config.model_file import ModelFile
 from .figures import figure
+from .formatting import shown
 from .page import Block, Heading, Rows
+from .summaries.fits import COEFFICIENT_HEADER, coefficient_rows, equation, findings
+from .summaries.used_rows import UsedRows
 from .theme import BAD, BLUE, PALE
 
 _MOST_RUNS = 200
 
 
-def fit_blocks(fit: Fit, rows: Selection) -> list[Block]:
+def fit_blocks(fit: Fit, rows: UsedRows) -> list[Block]:
     labels, name = [run.label for run in fit.runs], fit.model.response
     odd = [run.outlier or run.influential for run in fit.runs]
     predicted, residuals = [run.predicted for run in fit.runs], [run.residual for run in fit.runs]
@@ -57,7 +58,7 @@ def saved_blocks(name: str, saved: ModelFile) -> list[Block]:
     ]
 
 
-def data_rows(fit: Fit, rows: Selection) -> Rows:
+def data_rows(fit: Fit, rows: UsedRows) -> Rows:
     """The settings of a run are the mean of its rows', as in the fit."""
     factors, places = [name for name in rows.columns if name != fit.model.response], {}
     for place, label in enumerate(rows.labels or rows.lines):

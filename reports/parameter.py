@@ -6,10 +6,10 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from ..analysis import Tolerance
-from ..cli.views.fits import shown
 from ..core.records import Assessment, ModelVersion
 from ..daemon.config.parameters import ParameterSettings
 from .figures import EARLIER_RUNS, add_limits, add_mark, add_values, chance_figure, figure, outlook_figure, run_figure
+from .formatting import shown
 from .page import Block, Heading, Rows
 from .report_data import Account, Life, Series, moment
 from .verdict import chance, margin

@@ -5,18 +5,15 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterator
-from datetime import timedelta
 from pathlib import Path
 
 from ..analysis import Tolerance
-from ..cli.loaders.durations import parse_hours
 from ..core.errors import InputError, OperationError
 from ..core.records import Record
 from ..daemon.config.model import Config, load_config
 from ..daemon.monitor import Monitor
 from ..daemon.store.history.database import is_being_rebuilt, query_history, saved_monitor
 from ..protocols import record_codec
-from ..protocols.tables.dates import DateOrder, parse_moment, seconds_since_epoch
 from .cell import cell_page
 from .figures import MOST_POINTS
 from .inputs import Input, inputs_of
@@ -25,35 +22,9 @@ from .report_data import Account, Reading, moment
 from .verdict import Finding, State
 
 _PROBE_ROWS, _CHUNK_ROWS = 1000, 100_000
-_LATEST_NS, _DAY_NS = 2**63 - 1, 86_400 * 10**9
+_DAY_NS = 86_400 * 10**9
 _STALE_DAYS, _OTHER_LIMITS = 7, 0.05
 _IN_RANGE = "id BETWEEN ? AND ? AND time_ns >= ? AND time_ns < ?"
-
-
-def period_of(since: str | None, until: str | None, last: str | None, order: DateOrder | None) -> tuple[int, int]:
-    """A time with no zone is UTC, and an end that is a date alone includes that day."""
-
-    def read(option: str, text: str, whole_day: bool = False) -> int:
-        try:
-            found = parse_moment(text, order) + timedelta(days=whole_day and ":" not in text)
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"{option}: {error}") from None
-        return min(max(1000 * round(seconds_since_epoch(found) * 1e6), 0), _LATEST_NS)
-
-    if since and last:
-        raise InputError("give either --from or --last")
-    end_ns = read("--to", until, whole_day=True) if until else time.time_ns()
-    try:
-        start_ns = (
-            read("--from", since) if since else max(end_ns - round(parse_hours(last, None) * 3.6e12), 0) if last else 0
-        )
-    except InputError:
-        raise
-    except (ValueError, OverflowError):
-        raise InputError(f"--last {last}: give a length of time with its unit, as 8h or 7d") from None
-    if start_ns >= end_ns:
-        raise InputError(f"the period must begin before its end, which is {moment(end_ns)} UTC")
-    return start_ns, end_ns
 
 
 def period_page(config_path: Path, start_ns: int, end_ns: int) -> Page:

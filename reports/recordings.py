@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..cli.loaders.table_files import load_parts
 from ..core.errors import InputError
 from ..core.records import Alert, CellFigures, ModelVersion
 from ..daemon.config.model import Config, load_config
@@ -11,7 +10,7 @@ from ..daemon.monitor import Monitor
 from ..daemon.replay.player import SessionReplay, TableReplay
 from ..daemon.store.database import files_of
 from ..daemon.store.reader import SessionReader
-from ..protocols.tables.options import TableOptions
+from ..protocols.tables.table import Table
 from .cell import cell_page
 from .inputs import input_of, inputs_of
 from .page import Page
@@ -19,9 +18,8 @@ from .report_data import Account, moment
 from .verdict import Finding, State
 
 
-def parts_page(path: Path, config_path: Path, form: TableOptions) -> Page:
-    config = load_config(config_path)
-    replay = TableReplay(table := load_parts(path, config, form), config)
+def parts_page(path: Path, table: Table, config_path: Path, config: Config) -> Page:
+    replay = TableReplay(table, config)
     left_out = config.parameters.keys() - replay.config.parameters.keys()
     account = Account(config, timed=False, absent=dict.fromkeys(left_out, "the table has no column for it"))
     for _, results in replay:

@@ -8,8 +8,8 @@ from plotly.graph_objects import Figure
 
 from ..analysis.reliability.functions import FunctionReliability
 from ..analysis.reliability.service_life import LifeTable
-from ..cli.views.systems import plans_in
 from .figures import add_level, add_mark, figure
+from .summaries.systems import plans_in
 from .theme import DASHES, SERIES
 
 _HATCHES = "", "/", ".", "x", "-"

@@ -8,9 +8,9 @@ from plotly.graph_objects import Figure
 from ..analysis import Texture
 from ..analysis.signals.thinning import outline
 from ..analysis.tolerance import FloatArray
-from ..cli.views.texture import TextureReport
 from .figures import add_mark, figure
 from .page import Block, Heading
+from .summaries.texture import TextureReport
 from .theme import DASHES
 
 

@@ -29,9 +29,3 @@ def parse_hours(text: str, unit_h: float | None = 1) -> float:
     if (unit_h := HOURS_IN.get(name.casefold().rstrip("."), unit_h)) is None:
         raise ValueError(f"{quoted(text)} has no unit; end the column's name with _h, _min or _s")
     return number * unit_h
-
-
-def show_hours(hours: float | None) -> str:
-    if hours is None:
-        return "–"
-    return f"{hours * 3600:.4g} s" if 0 < hours < 1 / 60 else f"{hours:.{4 if hours < 1000 else 6}g} h"

@@ -7,28 +7,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ...core.errors import InputError
 from ...core.text import is_missing, parse_number, quoted
 from ...protocols.tables.dates import parse_moment
 from ...protocols.tables.options import UNAIDED, TableOptions
 from ...protocols.tables.table import Limits, Row, Table, folded
+from ...reports.summaries.used_rows import UsedRows
 from .table_files import load_table, with_days
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Selection:
+class Selection(UsedRows):
     """`dropped_lines` lack a value that is needed; `excluded_rows` did not meet a condition."""
 
-    columns: dict[str, NDArray[np.float64]]
-    labels: list[str] | None
-    lines: list[int]
-    dropped_lines: list[int]
-    excluded_rows: int
     limits: dict[str, Limits] = field(default_factory=dict)
 
     def limits_of(self, name: str, lower: float | None, upper: float | None) -> tuple[float, float]:
@@ -47,14 +40,6 @@ class Selection:
     def counts(self) -> dict[str, object]:
         dropped = {"dropped_rows": len(self.dropped_lines), "dropped_lines": self.dropped_lines}
         return {"rows": len(self.lines), **dropped, "excluded_rows": self.excluded_rows}
-
-    def summary(self) -> str:
-        parts = [f"{len(self.lines)} row(s) used"]
-        if dropped := self.dropped_lines:
-            parts.append(f"{len(dropped)} dropped for a missing value (the first is line {dropped[0]})")
-        if self.excluded_rows:
-            parts.append(f"{self.excluded_rows} excluded by --where")
-        return ", ".join(parts)
 
 
 def select(

@@ -7,7 +7,8 @@ from typing import Any
 
 from ...analysis.doe.judgement import Chance, DeltaCurve, Judgement
 from ...analysis.doe.study import Study
-from ...reports.verdict import limits
+from ...reports.summaries.judgements import judgement_method as judgement_method
+from ...reports.summaries.judgements import judgement_table as judgement_table
 
 
 def judgement_json(study: Study, judgement: Judgement) -> dict[str, Any]:
@@ -33,38 +34,11 @@ def judgement_json(study: Study, judgement: Judgement) -> dict[str, Any]:
     }
 
 
-def judgement_table(study: Study, judgement: Judgement) -> tuple[list[str], list[list[str]]]:
-    def chance(found: Chance | None) -> list[str]:
-        if not found:
-            return []
-        error = "" if found.std_error is None else f" ± {found.std_error:.5f}"
-        return [f"{found.probability:.5f}{error}", *([f"{found.p_min:g}"] if found.p_min else [])]
-
-    rows = []
-    for each in study.requirements:
-        outlook, allowed = judgement.parameters[each.name], limits(each.tolerance) if each.tolerance else ""
-        spread = f"{outlook.p05:.6g} to {outlook.p95:.6g}"
-        rows.append([each.name, f"{outlook.median:.6g}", spread, allowed, *chance(outlook.chance)])
-    if len(judgement.chances) > 2 or judgement.joint.p_min:
-        rows.append(["all together", "", "", "", *chance(judgement.joint)])
-    return ["parameter", "median", "90 % of parts", "tolerance", "P", "p_min"], rows
-
-
 def judgement_sentences(judgement: Judgement) -> list[str]:
     short = [name for name, each in judgement.parameters.items() if each.chance and not each.chance.meets]
     short += [] if judgement.joint.meets else ["all together"]
     verdict = f"Not reliable: P is under p_min for {', '.join(short)}." if short else "Reliable: every P meets p_min."
     return [verdict, *judgement_method(judgement), *(f"Warning: {each}" for each in judgement.warnings)]
-
-
-def judgement_method(judgement: Judgement) -> list[str]:
-    lines = []
-    if judgement.draws:
-        lines.append(f"By Monte Carlo, with {judgement.draws:,} draws; ± is one standard error.")
-    for each in judgement.correlations:
-        source = f"from {each.runs} runs" if each.runs else "as given"
-        lines.append(f"The correlation of {' and '.join(each.between)} is {each.value:.2f}, {source}.")
-    return lines
 
 
 def curve_table(name: str, curves: Sequence[DeltaCurve]) -> tuple[list[str], list[list[str]]]:

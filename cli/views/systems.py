@@ -9,6 +9,7 @@ from ...analysis.reliability.estimates import Estimate
 from ...analysis.reliability.risk import reliable_time, system_reliability, system_risk
 from ...analysis.reliability.service_life import LifeTable
 from ...analysis.reliability.spares.plans import plan_spares
+from ...reports.summaries.systems import plans_in as plans_in
 from ..loaders.batches import BatchReport
 from ..loaders.system_files import RiskQuestion, Scheme
 
@@ -43,12 +44,6 @@ def risk_report(question: RiskQuestion) -> dict[str, Any]:
         plan["curve"] = {"time": times.tolist(), "reliability": curve.tolist()}
     report["verdict"] = _risk_verdict(report)
     return report
-
-
-def plans_in(report: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    cheapest = "cheapest" if report.get("proven") else "best found"
-    plans = {"as it is": report, "step by step": report.get("stepwise"), cheapest: report.get("best")}
-    return {title: plan for title, plan in plans.items() if plan}
 
 
 def _risk_verdict(report: dict[str, Any]) -> str:

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import pytest
 
+from dopusk.cli.loaders.period import period_of
 from dopusk.core.errors import InputError
 from dopusk.core.records import Command, Gap, Measurement, Report, TrialResult, iso_time
 from dopusk.daemon.config.model import load_config
 from dopusk.daemon.store.database import Place
 from dopusk.daemon.store.history.database import Checkpoint, History
-from dopusk.reports.period import period_of
 from tests.daemon.store.test_store import record, recording
 from tests.reports.test_report import report
 from tests.support.monitoring import T0, parts, wearing
