@@ -16,18 +16,32 @@ from ...core.errors import InputError, suggest
 from ...core.settings import Name, Number, Positive, Settings, wrong
 from ...drivers.settings import beside_config
 from .model_file import load_model
+from .values import Flag
 
 Statistic = Literal[
     "mean", "median", "min", "max", "rms", "std", "peak_to_peak", "kurtosis", "level_a", "level_z", "dominant_hz"
 ]
+"""How the samples of a window or a cut become one value."""
+
 SPECTRAL = "level_a", "level_z", "dominant_hz"
-CONDITIONS = "speed", "feed", "feed_rate"  # an agent's factors, in rev/min, mm/rev and mm/min
+"""The statistics that are taken from a spectrum, and so can be limited to a band."""
+
+CONDITIONS = "speed", "feed", "feed_rate"
+"""The factors that an MTConnect agent supplies, in rev/min, mm/rev and mm/min."""
+
+_MOST_FACTORS = 10
+"""The terms of a quadratic model grow with the square of this, and each must be learnt from parts."""
+
+_SOURCE_KEYS = "column", "channel", "formula", "stylus"
+_JOIN_KEYS = "join_on", "in_order", "delay_s"
+_NEEDED_KEYS = {"tare": "cut", "texture": "stylus", "cutoff_mm": "stylus"}
 
 _Seconds = Annotated[Number, Field(ge=0.01, le=600)]
-_SOURCES = "column", "channel", "formula", "stylus"
 
 
 class CutSettings(Settings):
+    """A section `[cuts.NAME]`, which says how cuts are found in a channel. `CutRule` explains the keys."""
+
     channel: Name
     above: Positive | None = None
     below: Positive | None = None
@@ -37,7 +51,7 @@ class CutSettings(Settings):
     trim: Annotated[Number, Field(ge=0, lt=0.5)] = CutRule.trim
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _keys_fit_together(self) -> Self:
         if self.below and self.below > (self.above or 0):
             raise wrong("needs an `above` that is at least as high", "below")
         if self.min_s > self.max_s:
@@ -55,38 +69,72 @@ def _check_formula(text: str) -> str:
     return text
 
 
+def _tool_as_text(tool: object) -> object:
+    """A tool may be written as a whole number."""
+    return str(tool) if type(tool) is int else tool
+
+
 class ParameterSettings(Settings):
+    """A section `[parameters.NAME]` (docs/configuration.md).
+
+    A parameter's stored fingerprint is made from these fields, so their order and their defaults must not change.
+    """
+
+    # What is judged
+
     lower: Number | None = None
     upper: Number | None = None
     p_min: Annotated[Number, Field(gt=0, lt=1)] = 0.95
+    """The least acceptable probability that the next part is in tolerance."""
     unit: str = ""
     usage: Name | None = None
+    """The column that says how much the tool has worked. Without it, the measurements are counted."""
     horizon: Annotated[Number, Field(ge=0)] | None = None
+    """How much usage ahead a warning is wanted."""
     reset_on: Name | None = None
-    measured_before_gauge: Annotated[bool, Field(strict=True)] = False
+    """The column whose change begins a new run."""
+    measured_before_gauge: Flag = False
+    """Whether a value comes before the row of its part, so that it belongs to the next row and not to the last."""
 
-    tool: Annotated[Name, BeforeValidator(lambda tool: str(tool) if type(tool) is int else tool)] | None = None
+    # How a measurement is joined to a machine's part
+
+    tool: Annotated[Name, BeforeValidator(_tool_as_text)] | None = None
     machine: Name | None = None
     join_on: Name | None = None
-    in_order: Annotated[bool, Field(strict=True)] = False
+    """The column that identifies the part."""
+    in_order: Flag = False
+    """Whether every part is measured, in the order in which they were made."""
     delay_s: Annotated[Number, Field(ge=0, le=1e7)] = 0
+    """How long after its making a part is measured."""
+
+    # Where the value comes from. With none of these, it is the column or channel of the parameter's own name.
 
     column: Name | None = None
     channel: Name | None = None
     formula: Annotated[str, AfterValidator(_check_formula)] | None = None
     stylus: Name | None = None
 
+    # How a channel's samples become values
+
     statistic: Statistic = "mean"
     band_hz: tuple[Number, Number] | None = None
     window_s: _Seconds = 1
     cut: Name | None = None
-    tare: Annotated[bool, Field(strict=True)] = False
+    """The cuts that each give one value, in place of windows."""
+    tare: Flag = False
+    """Whether each channel's idle level, from just before the cut, is subtracted."""
+
+    # How the value depends on the cutting conditions
 
     factors: tuple[Name, ...] = ()
     model: Kind = "linear"
     model_file: str | None = None
     saved_model: Model | None = None
-    size: Annotated[bool, Field(strict=True)] | None = None
+    """The content of `model_file`. It is filled in as the config is read."""
+    size: Flag | None = None
+    """Whether an offset can correct the parameter. `is_size` gives it with its default."""
+
+    # What is taken from a stylus's trace
 
     texture: str | None = None
     cutoff_mm: Positive | None = None
@@ -94,52 +142,61 @@ class ParameterSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _read_model(cls, table: Any, info: ValidationInfo) -> Any:
-        """The model goes into the config itself, and so into each session, which then replays without the file."""
+        """Puts the saved model into the config, and so into each session, which then replays without the file."""
         if not isinstance(table, dict) or not isinstance(table.get("model_file"), str) or "saved_model" in table:
             return table
-        try:
-            saved = load_model(beside_config(Path(table["model_file"]), info))
-        except InputError as error:
-            raise wrong(str(error), "model_file") from None
-        model = saved.model
-        if not saved.usable:
-            raise wrong("that fit was found unusable; name the factors instead, to start from nothing", "model_file")
-        if () not in model.form.terms:
-            raise wrong("the daemon needs a model with an intercept", "model_file")
-        own = {"factors": [factor.name for factor in model.form.factors], "model": model.form.kind}
-        for key in own.keys() & table.keys():
-            if (sorted if key == "factors" else str)(table[key]) != (sorted if key == "factors" else str)(own[key]):
-                raise wrong(f"the saved model has {own[key]}", key)
-        return {**table, **own, "saved_model": model}
+        model = _usable_model(table["model_file"], info)
+        factors = [factor.name for factor in model.form.factors]
+        kind = model.form.kind
+        if "factors" in table and sorted(table["factors"]) != sorted(factors):
+            raise wrong(f"the saved model has {factors}", "factors")
+        if "model" in table and table["model"] != kind:
+            raise wrong(f"the saved model has {kind}", "model")
+        return {**table, "factors": factors, "model": kind, "saved_model": model}
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _keys_fit_together(self) -> Self:
+        self._check_factors()
+        self._check_limits()
+        self._check_source()
+        self._check_join()
+        return self
+
+    def _check_factors(self) -> None:
         if self.model != "linear" and not self.factors:
             raise wrong("needs factors", "model")
-        if len(set(self.factors)) < len(self.factors) or len(self.factors) > 10:
+        if len(set(self.factors)) < len(self.factors) or len(self.factors) > _MOST_FACTORS:
             raise wrong("should be up to ten different columns", "factors")
-        if self.model == "power" and self.limits[1] <= 0:
+
+    def _check_limits(self) -> None:
+        lower, upper = self.limits
+        if self.model == "power" and upper <= 0:
             raise wrong("must be over 0 for a power model", "upper")
-        if self.size and (None in (self.lower, self.upper) or self.model == "power"):
+        if self.size and not self.is_size:
             raise wrong("needs both limits, and a model that is not a power", "size")
-        if self.limits[0] >= self.limits[1]:
-            raise wrong(f"must be under upper, which is {self.upper:g}", "lower")
-        if len(sources := [key for key in _SOURCES if getattr(self, key)]) > 1:
+        if lower >= upper:
+            raise wrong(f"must be under upper, which is {upper:g}", "lower")
+
+    def _check_source(self) -> None:
+        sources = [key for key in _SOURCE_KEYS if getattr(self, key)]
+        if len(sources) > 1:
             raise wrong(f"a parameter has one source, and this one has {sources[0]} too", sources[1])
-        if self.band_hz and not (self.statistic in SPECTRAL and 0 <= self.band_hz[0] < self.band_hz[1]):
-            raise wrong(f"should be [lowest, highest], with the statistic {' or '.join(SPECTRAL)}", "band_hz")
-        needs = {"tare": "cut", "texture": "stylus", "cutoff_mm": "stylus"}
-        for key, needed in needs.items():
+        if self.band_hz:
+            lowest_hz, highest_hz = self.band_hz
+            if self.statistic not in SPECTRAL or not 0 <= lowest_hz < highest_hz:
+                raise wrong(f"should be [lowest, highest], with the statistic {' or '.join(SPECTRAL)}", "band_hz")
+        for key, needed in _NEEDED_KEYS.items():
             if getattr(self, key) and not getattr(self, needed):
                 raise wrong(f"needs {needed}", key)
+
+    def _check_join(self) -> None:
         if self.measured_before_gauge and not (self.context_columns or self.is_joined):
             raise wrong("needs usage, reset_on, factors or tool", "measured_before_gauge")
-        ways = [key for key in ("join_on", "in_order", "delay_s") if getattr(self, key)]
-        if ways and not self.is_joined:
-            raise wrong("needs tool or machine", ways[0])
-        if len(ways) > 1:
-            raise wrong(f"a measurement is joined to its part in one way, and this one has {ways[0]} too", ways[1])
-        return self
+        joins = [key for key in _JOIN_KEYS if getattr(self, key)]
+        if joins and not self.is_joined:
+            raise wrong("needs tool or machine", joins[0])
+        if len(joins) > 1:
+            raise wrong(f"a measurement is joined to its part in one way, and this one has {joins[0]} too", joins[1])
 
     @property
     def is_joined(self) -> bool:
@@ -148,69 +205,130 @@ class ParameterSettings(Settings):
 
     def takes(self, factors: Mapping[str, float]) -> bool:
         """Whether its model can be given these values of the factors."""
-        return len(factors) == len(self.factors) and not (self.model == "power" and min(factors.values()) <= 0)
+        if len(factors) != len(self.factors):
+            return False
+        lacks_logarithm = self.model == "power" and min(factors.values()) <= 0
+        return not lacks_logarithm
 
     @property
     def limits(self) -> tuple[float, float]:
-        return -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
+        """The lower and the upper limit. One that is not set is infinite."""
+        lower = -math.inf if self.lower is None else self.lower
+        upper = math.inf if self.upper is None else self.upper
+        return lower, upper
 
     @property
     def is_judged(self) -> bool:
+        """Whether it has a limit. One that has none is only recorded."""
         return self.lower is not None or self.upper is not None
 
     @property
     def usage_unit(self) -> str:
-        return self.usage or ("window" if self.channel and not self.cut else "part")
+        """What its usage is counted in."""
+        if self.usage:
+            return self.usage
+        return "window" if self.channel and not self.cut else "part"
 
     @property
     def is_size(self) -> bool:
         """Whether an offset can correct it."""
-        return None not in (self.lower, self.upper) and self.model != "power" and self.size is not False
+        has_both_limits = self.lower is not None and self.upper is not None
+        return has_both_limits and self.model != "power" and self.size is not False
 
     @property
     def context_columns(self) -> dict[str, str]:
         """The columns that say which part a value belongs to and how it was cut, with the key that names each."""
-        keys = {self.usage: "usage", self.reset_on: "reset_on", **dict.fromkeys(self.factors, "factors")}
-        return {column: key for column, key in keys.items() if column}
+        columns = {}
+        if self.usage:
+            columns[self.usage] = "usage"
+        if self.reset_on:
+            columns[self.reset_on] = "reset_on"
+        for factor in self.factors:
+            columns[factor] = "factors"
+        return columns
+
+
+def _usable_model(model_file: str, info: ValidationInfo) -> Model:
+    """Reads a saved model, and refuses one from which the daemon cannot start."""
+    try:
+        saved = load_model(beside_config(Path(model_file), info))
+    except InputError as error:
+        raise wrong(str(error), "model_file") from None
+    if not saved.usable:
+        raise wrong("that fit was found unusable; name the factors instead, to start from nothing", "model_file")
+    intercept = ()  # the term with no factor
+    if intercept not in saved.model.form.terms:
+        raise wrong("the daemon needs a model with an intercept", "model_file")
+    return saved.model
 
 
 @dataclass(frozen=True)
 class Source:
-    """A parameter is a formula, if only of one name, or else comes from a stylus. `key` is the one that says so."""
+    """What a parameter is made from."""
 
     key: str
+    """The key of the config that says so: column, channel, formula or stylus."""
     formula: Formula | None = None
+    """A single column or channel is a formula of one name. Only a parameter of a stylus has none."""
     channels: tuple[str, ...] = ()
+    """The formula's names that are channels."""
     parameters: tuple[str, ...] = ()
+    """The formula's names that are other parameters."""
     columns: tuple[str, ...] = ()
+    """The rest of the formula's names."""
 
 
 def sources_of(
     parameters: Mapping[str, ParameterSettings], channels: Collection[str], columns: Collection[str]
 ) -> dict[str, Source]:
-    """In an order in which each parameter comes after those that it is made from."""
+    """Says what each parameter is made from, in an order in which each comes after the parameters that it needs."""
     sources = {}
     for name, settings in parameters.items():
         if settings.stylus:
-            if (texture := settings.texture or name) not in TEXTURE_PARAMETERS:
-                message = f'"{texture}" is no parameter of texture; {suggest(texture, TEXTURE_PARAMETERS)}'
-                raise wrong(message, "parameters", name, "texture")
-            sources[name] = Source("stylus")
+            sources[name] = _stylus_source(name, settings)
         elif settings.formula:
-            formula = Formula(settings.formula)
-            sampled = tuple(each for each in formula.names if each in channels)
-            others = tuple(each for each in formula.names if each in parameters and each not in (name, *sampled))
-            rest = tuple(each for each in formula.names if each not in (*sampled, *others))
-            sources[name] = Source("formula", formula, sampled, others, rest)
-        elif settings.channel or (not settings.column and (settings.cut or (name in channels and name not in columns))):
-            sources[name] = Source(
-                "channel", Formula.of(settings.channel or name), channels=(settings.channel or name,)
-            )
+            sources[name] = _formula_source(name, Formula(settings.formula), parameters, channels)
         else:
-            sources[name] = Source("column", Formula.of(settings.column or name), columns=(settings.column or name,))
+            sources[name] = _direct_source(name, settings, channels, columns)
+    dependencies = {name: source.parameters for name, source in sources.items()}
     try:
-        order = graphlib.TopologicalSorter({name: source.parameters for name, source in sources.items()}).static_order()
-        return {name: sources[name] for name in order}
+        return {name: sources[name] for name in graphlib.TopologicalSorter(dependencies).static_order()}
     except graphlib.CycleError as error:
         circle = error.args[1]
         raise wrong(f"goes round in a circle: {' → '.join(circle)}", "parameters", circle[0], "formula") from None
+
+
+def _stylus_source(name: str, settings: ParameterSettings) -> Source:
+    texture = settings.texture or name
+    if texture not in TEXTURE_PARAMETERS:
+        message = f'"{texture}" is no parameter of texture; {suggest(texture, TEXTURE_PARAMETERS)}'
+        raise wrong(message, "parameters", name, "texture")
+    return Source("stylus")
+
+
+def _formula_source(name: str, formula: Formula, parameters: Collection[str], channels: Collection[str]) -> Source:
+    """Sorts a formula's names. Each is a channel if it can be, else another parameter, and else a column."""
+    used_channels = []
+    used_parameters = []
+    used_columns = []
+    for used in formula.names:
+        if used in channels:
+            used_channels.append(used)
+        elif used in parameters and used != name:
+            used_parameters.append(used)
+        else:
+            used_columns.append(used)
+    return Source("formula", formula, tuple(used_channels), tuple(used_parameters), tuple(used_columns))
+
+
+def _direct_source(
+    name: str, settings: ParameterSettings, channels: Collection[str], columns: Collection[str]
+) -> Source:
+    """Finds the one channel or column that a parameter is. If the config names neither, its own name is looked up."""
+    is_only_a_channel = name in channels and name not in columns
+    implies_channel = not settings.column and (settings.cut or is_only_a_channel)
+    if settings.channel or implies_channel:
+        channel = settings.channel or name
+        return Source("channel", Formula.of(channel), channels=(channel,))
+    column = settings.column or name
+    return Source("column", Formula.of(column), columns=(column,))

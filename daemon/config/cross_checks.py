@@ -1,0 +1,163 @@
+"""The checks of a config that look at more than one of its sections. Each yields the problems that it finds."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from ...core.errors import suggest
+from ...drivers.folder.driver import FolderSettings
+from ...drivers.settings import check_field_name
+from .machines import machine_problems
+from .parameters import Source
+from .secrets import secret_files
+from .sections import Sections
+
+
+class Problem(NamedTuple):
+    """Something that is wrong with a config."""
+
+    message: str
+    place: tuple[str, ...]
+    """The path to the key that it is about."""
+
+
+def find_problems(config: Sections, live: bool) -> Iterator[Problem]:
+    """Runs every check. `live` says that the config is to run with its devices, and is not for a replay."""
+    yield from _parameter_problems(config)
+    yield from _stand_problems(config)
+    yield from _device_clashes(config)
+    if live:
+        yield from _watched_secrets(config)
+    if live and config.devices:  # in a replay, the recording supplies the columns and channels
+        yield from unknown_names(config)
+
+
+def _parameter_problems(config: Sections) -> Iterator[Problem]:
+    """A parameter's cut must exist and have a channel to work on, and some parameter must have a limit."""
+    for name, source in config.sources().items():
+        cut = config.parameters[name].cut
+        place = "parameters", name, "cut"
+        if cut and cut not in config.cuts:
+            yield Problem(f"there is no [cuts.{cut}]; {suggest(cut, config.cuts)}", place)
+        if cut and source.key != "formula" and not source.channels:
+            yield Problem("needs a channel, or a formula of channels", place)
+    if config.parameters and not any(settings.is_judged for settings in config.parameters.values()):
+        first = next(iter(config.parameters))
+        yield Problem("needs a limit: lower, upper or both", ("parameters", first))
+
+
+def _stand_problems(config: Sections) -> Iterator[Problem]:
+    """There is at most one controller, and `[stand]` has what its press needs."""
+    for number, (name, controller) in enumerate(config.controllers.items()):
+        if number > 0:
+            yield Problem("a cell has one stand; its modules share one port", ("devices", name))
+        if not controller.press:
+            continue
+        for key in "load", "stiffness_n_mm":
+            if not getattr(config.stand, key, None):
+                yield Problem("is missing, and a press needs it", ("stand", key))
+
+
+def _device_clashes(config: Sections) -> Iterator[Problem]:
+    """No two devices share a port or a channel's name, and none can be taken for another."""
+    port_owners: dict[str, str] = {}
+    channel_owners: dict[str, str] = {}
+    for name, device in config.devices.items():
+        if port := getattr(device, "port", None):
+            owner = port_owners.setdefault(port, name)
+            if owner != name:
+                yield Problem(f"is already the port of {owner}", ("devices", name, "port"))
+        for channel in device.sampled_channels():
+            try:
+                check_field_name(channel)
+            except ValueError as error:
+                yield Problem(str(error), ("devices", name, "columns"))
+            owner = channel_owners.setdefault(channel, name)
+            if owner != name:
+                yield Problem(f"{owner} has a channel of this name too", ("devices", name, "channels", channel))
+        twins = [other for other, each in config.devices.items() if each.driver == device.driver and other != name]
+        lacks_serial_number = getattr(device, "serial_number", "") is None  # not every driver has the key
+        if twins and lacks_serial_number:
+            message = f"needs serial_number, so that it cannot be taken for {twins[0]} if their ports are swapped"
+            yield Problem(message, ("devices", name))
+
+
+def _watched_secrets(config: Sections) -> Iterator[Problem]:
+    """No watched folder may hold a secret, since an alert about a bad file quotes from it."""
+    sections = [config.web, *config.outputs.values()]
+    secrets = [file for section in sections if section for file in secret_files(section)]
+    for name, device in config.devices.items():
+        if not isinstance(device, FolderSettings):
+            continue
+        for file in secrets:
+            if device.takes(file):
+                yield Problem(f"holds the secret {file.name}; move that, or set a pattern", ("devices", name, "path"))
+
+
+def unknown_names(config: Sections) -> Iterator[Problem]:
+    """Finds each name that the config asks for and that none of its devices has."""
+    yield from _unknown_channels(config)
+    yield from _unknown_in_devices(config)
+    for name, source in config.sources().items():
+        yield from _unknown_in_source(config, name, source)
+        yield from _unknown_in_context(config, name, source)
+
+
+def _unknown_channels(config: Sections) -> Iterator[Problem]:
+    """Looks at the channels that `[influx]`, `[stand]` and the cuts name."""
+    channels = config.channels
+    if config.influx:
+        for channel in config.influx.whole:
+            yield from _require(channel, "a channel", channels, "influx", "whole")
+    if config.stand:
+        if not config.controllers:
+            yield Problem('needs a device with driver = "tmcl"', ("stand",))
+        for role, channel in config.stand.sensors.items():
+            yield from _require(channel, "a channel", channels, "stand", role)
+    for name, cut in config.cuts.items():
+        yield from _require(cut.channel, "a channel", channels, "cuts", name, "channel")
+
+
+def _unknown_in_devices(config: Sections) -> Iterator[Problem]:
+    """Looks at the gauge that a stylus follows, and at the thermometer of a thermocouple's cold junction."""
+    gauges = [name for name, device in config.devices.items() if device.part_columns()]
+    for name, stylus in config.styluses.items():
+        yield from _require(stylus.after, "parts and the name", gauges, "devices", name, "stylus", "after")
+    thermometers = [name for name, each in config.channels.items() if not isinstance(each.cold_junction, str)]
+    for name, device in config.devices.items():
+        for channel, settings in device.sampled_channels().items():
+            place = "devices", name, "channels", channel, "cold_junction"
+            yield from _require(settings.cold_junction, "a thermometer", thermometers, *place)
+
+
+def _unknown_in_source(config: Sections, name: str, source: Source) -> Iterator[Problem]:
+    """Looks at what a parameter's value is made from."""
+    settings = config.parameters[name]
+    yield from _require(settings.stylus, "a stylus and the name", config.styluses, "parameters", name, "stylus")
+    for channel in source.channels:
+        yield from _require(channel, "a channel", config.channels, "parameters", name, source.key)
+    if settings.formula:
+        kind = "a channel or column"
+        other_parameters = [other for other in config.parameters if other != name]
+        known = [*config.columns, *config.channels, *other_parameters]
+    else:
+        kind = "a column"
+        known = config.columns
+    for column in source.columns:
+        yield from _require(column, kind, known, "parameters", name, source.key)
+
+
+def _unknown_in_context(config: Sections, name: str, source: Source) -> Iterator[Problem]:
+    """Looks at where a parameter's run, usage and factors come from: a machine, or else columns."""
+    settings = config.parameters[name]
+    if settings.is_joined:
+        for message, key in machine_problems(settings, source, config.machine_of(name), config.devices):
+            yield Problem(message, ("parameters", name, key))
+    else:
+        for column, key in settings.context_columns.items():
+            yield from _require(column, "a column", config.columns, "parameters", name, key)
+
+
+def _require(value: object, kind: str, known: Collection[str], *place: str) -> Iterator[Problem]:
+    """Yields a problem if the value of the key at `place` is a name, and is not among the known ones."""
+    if isinstance(value, str) and value not in known:
+        yield Problem(f'no device has {kind} "{value}"; {suggest(value, known)}', place)

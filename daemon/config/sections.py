@@ -1,0 +1,224 @@
+"""The sections of a cell's config, each checked by itself (docs/configuration.md)."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationInfo, create_model, model_validator
+
+from ...core.errors import InputError, suggest
+from ...core.records import ALERT_KINDS
+from ...core.settings import Name, Number, Positive, Settings, wrong
+from ...core.translation import ENGLISH, Language, languages
+from ...drivers.box.stylus import StylusSettings
+from ...drivers.channels import ChannelSettings
+from ...drivers.device_tables import DeviceTable
+from ...drivers.json_parts import JsonSettings
+from ...drivers.mtconnect.settings import MtconnectSettings
+from ...drivers.settings import FieldName
+from ...drivers.tmcl.settings import TmclSettings
+from .outputs import OUTPUTS, InfluxSettings, MqttSettings, OutputSettings, load_output
+from .parameters import CutSettings, ParameterSettings, Source, sources_of
+from .stand import StandSettings
+from .values import File, Flag
+
+_HIGHEST_PORT = 65535
+
+
+def _check_language(name: object, info: ValidationInfo) -> object:
+    """A session stays readable even if its language has no catalogue here. It is then shown in English."""
+    is_recorded = (info.context or {}).get("recorded")
+    if name not in languages() and not is_recorded:
+        choices = " or ".join(repr(language) for language in languages())
+        raise ValueError(f"should be {choices}")
+    return name
+
+
+def _check_host_name(name: str) -> str:
+    """Gives the name in the form in which a browser sends it."""
+    if not re.fullmatch(r"[\w-]+(\.[\w-]+)*", name):
+        raise ValueError('should be a host\'s name alone, as "lathe-1.plant.example"')
+    return name.encode("idna").decode().lower()
+
+
+class CellSettings(Settings):
+    """The section `[cell]`."""
+
+    name: Name
+    data_dir: File = Path("data")
+    language: Annotated[Language, BeforeValidator(_check_language)] = ENGLISH
+    """The language of an alert's `message`. Any that has a catalogue will do."""
+    summary_s: Annotated[Number, Field(ge=0.01, le=10)] = 1
+    """The length of the windows in which a fast channel is summarised."""
+
+    @model_validator(mode="after")
+    def _variables_are_set(self) -> Self:
+        if unset := re.search(r"\$\{?[A-Z_]+", str(self.data_dir)):
+            raise wrong(f"the variable {unset[0]} is not set", "data_dir")
+        return self
+
+
+class JournalSettings(Settings):
+    """The section `[journal]`, which says when a session ends and how much is kept."""
+
+    session_mb: Positive = 256
+    session_hours: Positive = 24
+    max_disk_mb: Positive = 10_000
+    """The size of all sessions together at which the oldest is deleted."""
+
+
+class FailureSettings(Settings):
+    """The section `[failures]`, which says how the failure log is kept (docs/failures.md)."""
+
+    alerts: tuple[str, ...] = ("out_of_tolerance", "stand_fault")
+    """The kinds of alert that count as a failure of the cell."""
+    idle_after_s: Positive = 1800
+    """The longest pause between measurements that still counts as work."""
+    around_the_clock: Flag = False
+    least_mtbf_h: Positive | None = None
+
+    @model_validator(mode="after")
+    def _kinds_are_known(self) -> Self:
+        for kind in self.alerts:
+            if kind not in ALERT_KINDS:
+                raise wrong(f'there is no kind of alert "{kind}"; {suggest(kind, ALERT_KINDS)}', "alerts")
+        return self
+
+
+class WebSettings(Settings):
+    """The section `[web]` (docs/web.md)."""
+
+    listen: str = "127.0.0.1:8750"
+    token_file: File | None = None
+    hosts: tuple[Annotated[str, AfterValidator(_check_host_name)], ...] = ()
+    """Further names to which the server answers, such as that of a proxy."""
+
+    @model_validator(mode="after")
+    def _listen_is_an_address(self) -> Self:
+        host, _, port = self.listen.rpartition(":")
+        if not host or "/" in host or not port.isdecimal() or int(port) > _HIGHEST_PORT:
+            raise wrong('should be HOST:PORT, as "127.0.0.1:8750"', "listen")
+        return self
+
+    @property
+    def address(self) -> tuple[str, int]:
+        """The host, without the brackets of an IPv6 address, and the port."""
+        host, _, port = self.listen.rpartition(":")
+        return host.strip("[]"), int(port)
+
+
+class Sections(Settings):
+    """All sections of a config, and the questions that are asked of them. `Config` adds the cross-checks.
+
+    An output needs no field here. Its section is checked by its forwarder's `settings_type`, and is in `outputs`.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    cell: CellSettings
+    devices: dict[Name, DeviceTable] = Field({})
+    parameters: dict[FieldName, ParameterSettings] = Field({})
+    cuts: dict[Name, CutSettings] = Field({})
+    stand: StandSettings | None = None
+    failures: FailureSettings = FailureSettings()
+    journal: JournalSettings = JournalSettings()
+    influx: InfluxSettings | None = None
+    mqtt: MqttSettings | None = None
+    web: WebSettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parse_other_outputs(cls, tables: Any, info: ValidationInfo) -> Any:
+        """A section that has no field must be that of an output."""
+        if not isinstance(tables, dict):
+            return tables
+        parsed = dict(tables)
+        for name, table in tables.items():
+            if name in cls.model_fields:
+                continue
+            if name not in OUTPUTS:
+                raise wrong(f"unknown key; {suggest(name, [*cls.model_fields, *OUTPUTS])}", name)
+            parsed[name] = _parse_output(name, table, info)
+        return parsed
+
+    @property
+    def outputs(self) -> Mapping[str, OutputSettings]:
+        """The settings of each output that this config has."""
+        sections = {name: getattr(self, name, None) for name in OUTPUTS}
+        return {name: settings for name, settings in sections.items() if settings}
+
+    @property
+    def servers(self) -> list[str]:
+        """The names of the outputs that this config has."""
+        return list(self.outputs)
+
+    @property
+    def channels(self) -> Mapping[str, ChannelSettings]:
+        """The sampled channels of all devices."""
+        channels: dict[str, ChannelSettings] = {}
+        for device in self.devices.values():
+            channels.update(device.sampled_channels())
+        return channels
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of all devices that report parts."""
+        return [column for device in self.devices.values() for column in device.part_columns()]
+
+    @property
+    def styluses(self) -> Mapping[str, StylusSettings]:
+        """Each stylus, by the name of its device."""
+        styluses = {name: getattr(device, "stylus", None) for name, device in self.devices.items()}
+        return {name: stylus for name, stylus in styluses.items() if stylus}
+
+    @property
+    def controllers(self) -> Mapping[str, TmclSettings]:
+        """The devices that move a stand."""
+        return {name: device for name, device in self.devices.items() if isinstance(device, TmclSettings)}
+
+    @property
+    def senders(self) -> Mapping[str, JsonSettings]:
+        """The devices that send their parts as JSON, over HTTP or MQTT."""
+        return {name: device for name, device in self.devices.items() if isinstance(device, JsonSettings)}
+
+    @property
+    def agents(self) -> Mapping[str, MtconnectSettings]:
+        """The devices that are MTConnect agents."""
+        return {name: device for name, device in self.devices.items() if isinstance(device, MtconnectSettings)}
+
+    def machine_of(self, parameter: str) -> str | None:
+        """Names the device to whose parts the parameter is joined. In the replay of a table there is none."""
+        settings = self.parameters[parameter]
+        agents = list(self.agents)
+        machine = settings.machine
+        if not machine and settings.tool and len(agents) == 1:
+            machine = agents[0]
+        return machine if machine in self.devices else None
+
+    def controller(self) -> tuple[str, TmclSettings]:
+        """Gives the name and the settings of the stand's controller, for a command that needs one."""
+        if not self.controllers:
+            raise InputError('the config has no stand: it needs a device with driver = "tmcl"')
+        return next(iter(self.controllers.items()))
+
+    def for_table(self, run: str | None = None, usage: str | None = None) -> Self:
+        """Gives a copy in which a table stands in for the devices. It may have its own columns for run and usage."""
+        overrides = {}
+        if run:
+            overrides["reset_on"] = run
+        if usage:
+            overrides["usage"] = usage
+        parameters = {name: settings.model_copy(update=overrides) for name, settings in self.parameters.items()}
+        return self.model_copy(update={"devices": {}, "parameters": parameters})
+
+    def sources(self) -> dict[str, Source]:
+        """Says what each parameter is made from. Each comes after the parameters that it needs."""
+        return sources_of(self.parameters, self.channels, self.columns)
+
+
+def _parse_output(name: str, table: object, info: ValidationInfo) -> OutputSettings:
+    """Checks an output's section. It is wrapped in a model of one field, so that an error names the section."""
+    field: dict[str, Any] = {name: (load_output(name).settings_type, ...)}
+    wrapper = create_model("Output", **field)
+    return getattr(wrapper.model_validate({name: table}, context=info.context), name)
