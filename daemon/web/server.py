@@ -13,6 +13,7 @@ from ...protocols.gauges.part_messages import MAX_MESSAGE_BYTES
 from ..config.model import WebSettings
 from ..status.results import to_json
 from .access import Access
+from .catalogues import catalogue_routes
 
 MOST_CONNECTIONS = 100
 
@@ -53,7 +54,9 @@ def make_app(
 
     app = web.Application(middlewares=[guard], client_max_size=MAX_MESSAGE_BYTES + 1)
     app.on_response_prepare.append(add_headers)
-    app.add_routes([*routes, *(web.get(f"/static/{path.name}", page(path)) for path in _STATIC.iterdir())])
+    app.add_routes(routes)
+    app.add_routes(catalogue_routes())
+    app.add_routes(web.get(f"/static/{path.name}", page(path)) for path in _STATIC.iterdir())
     return app
 
 
