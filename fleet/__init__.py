@@ -1,1 +1,1 @@
-"""All the cells of a plant, as their broker tells of them (docs/plant.md)."""
+"""The view of a whole plant, built from what its cells publish on their MQTT broker (docs/plant.md)."""

@@ -1,4 +1,6 @@
-"""The fleet's HTTP routes (docs/plant.md). They only read."""
+"""Serves the plant's page and its JSON (docs/plant.md). Every route only reads."""
+
+from http import HTTPStatus
 
 from aiohttp import web
 
@@ -10,13 +12,20 @@ from .ranking import Fleet
 
 
 async def serve_page(settings: WebSettings, fleet: Fleet, language: Language) -> None:
+    """Serves until it is cancelled. The page is in `language` unless its viewer has chosen another."""
+
     async def snapshot(request: web.Request) -> web.Response:
         return web.json_response({**fleet.snapshot(), "language": language}, dumps=to_json)
 
     async def health(request: web.Request) -> web.Response:
         if fleet.connected:
             return web.json_response({"status": "ok"})
-        return web.json_response({"status": "failing", "problem": fleet.problem or "connecting"}, status=503)
+        failing = {"status": "failing", "problem": fleet.problem or "connecting"}
+        return web.json_response(failing, status=HTTPStatus.SERVICE_UNAVAILABLE)
 
-    routes = [web.get("/", page("fleet.html")), web.get("/api/fleet", snapshot), web.get("/healthz", health)]
+    routes = [
+        web.get("/", page("fleet.html")),
+        web.get("/api/fleet", snapshot),
+        web.get("/healthz", health),
+    ]
     await serve(make_app(settings, routes), settings)

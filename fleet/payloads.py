@@ -1,49 +1,107 @@
-"""What the fleet keeps of a cell's messages. Anyone may publish on a shared broker, so every text and list is cut."""
+"""The parts of a cell's MQTT messages that the fleet keeps.
 
-from typing import Annotated, Any, Literal
+Anyone may publish on a shared broker, so every text and every list is cut to a bounded length.
+"""
+
+import re
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, Field
 
 from ..core.settings import Number
+from ..core.translation import languages
 from ..daemon.status.summary import MOST_ALERTS, printable
 
+MAX_NAME_LENGTH = 100
+"""The most characters that are kept of a name, such as a cell's or a parameter's."""
 
-def _first(items: Any) -> Any:
-    return items[:MOST_ALERTS] if isinstance(items, list) else items
+MAX_FURTHER_LANGUAGES = 6
+"""An alert keeps its message in so many languages beside English and Russian. Each may take 400 characters."""
+
+_LANGUAGES_ALWAYS_LISTED = ("en", "ru")
+"""Readers of the fleet's JSON rely on these keys of `messages`, so they are there even if they are empty."""
+
+_LANGUAGE_NAME = re.compile(r"[a-z]{2,3}(_[A-Za-z0-9]{2,8}){0,2}")
+"""The name of a catalogue, as "de" or "pt_BR"."""
+
+_MAX_PROBABILITY = 1.001
+"""Rounding may carry a probability a little over 1."""
+
+_MAX_COUNT = 10**9
+"""A count beyond any real one, which keeps a number from being thousands of digits long."""
 
 
-_Label = Annotated[str, AfterValidator(lambda text: printable(text, 100))]
+def _first_alerts(alerts: Any) -> Any:
+    """Cuts a list of alerts before its items are validated. What is no list is left for pydantic to refuse."""
+    return alerts[:MOST_ALERTS] if isinstance(alerts, list) else alerts
+
+
+def _bounded_languages(messages: Any) -> Any:
+    """Cuts an alert's messages to a bounded number of languages, preferring those that we have a catalogue for."""
+    if not isinstance(messages, dict):
+        return messages
+    kept = {language: messages.get(language, "") for language in _LANGUAGES_ALWAYS_LISTED}
+    further = [
+        language
+        for language, text in messages.items()
+        if language not in kept and isinstance(text, str) and _LANGUAGE_NAME.fullmatch(language)
+    ]
+    further.sort(key=lambda language: language not in languages())
+    for language in further[:MAX_FURTHER_LANGUAGES]:
+        kept[language] = messages[language]
+    return kept
+
+
+_Name = Annotated[str, AfterValidator(lambda text: printable(text, MAX_NAME_LENGTH))]
 _Message = Annotated[str, AfterValidator(printable)]
+_MessageByLanguage = Annotated[dict[str, _Message], BeforeValidator(_bounded_languages)]
+
 Condition = Literal["alarm", "warning", "unknown", "fine"]
 
 
-class _Messages(BaseModel):
-    en: _Message = ""
-    ru: _Message = ""
-
-
 class Payload(BaseModel):
+    """What every message of a cell has."""
+
     time: AwareDatetime | None = None
+    """When it was sent, by the cell's clock."""
+
     replay: bool = Field(default=False, exclude=True)
+    """Whether it comes from a replay, and so says nothing of the cell as it is now."""
+
+
+class AlertKey(NamedTuple):
+    """What tells one open alert of a cell from another."""
+
+    parameter: str | None
+    subject: str | None
+    kind: str
 
 
 class CellAlert(Payload):
-    kind: _Label
+    """An alert, from the topic `alerts` or from a summary."""
+
+    kind: _Name
     state: Literal["raised", "acknowledged", "cleared"] = "raised"
-    id: _Label | None = None
-    parameter: _Label | None = None
-    subject: _Label | None = None
+    id: _Name | None = None
+    parameter: _Name | None = None
+    subject: _Name | None = None
     message: _Message = ""
-    messages: _Messages | None = None
+    """Its text in the cell's language."""
+
+    messages: _MessageByLanguage | None = None
 
     @property
-    def key(self) -> tuple[str | None, str | None, str]:
-        return self.parameter, self.subject, self.kind
+    def key(self) -> AlertKey:
+        return AlertKey(self.parameter, self.subject, self.kind)
 
 
 class Reliability(Payload):
-    limiting: _Label | None = None
-    probability: Annotated[Number, Field(ge=0, le=1.001)] | None = None
+    """The message of the topic `reliability`: the probability of a good part, and what the cell has left."""
+
+    limiting: _Name | None = None
+    """The parameter that has the least left."""
+
+    probability: Annotated[Number, Field(ge=0, le=_MAX_PROBABILITY)] | None = None
     usage_left: Number | None = None
     usage_left_p05: Number | None = None
     usage_left_p95: Number | None = None
@@ -51,12 +109,21 @@ class Reliability(Payload):
 
 
 class ParameterState(Reliability):
-    alerts: Annotated[list[_Label], BeforeValidator(_first)] = []
+    """The message of a topic `state/<parameter>`."""
+
+    alerts: Annotated[list[_Name], BeforeValidator(_first_alerts)] = []
+    """The kinds of the parameter's open alerts."""
 
 
 class CellSummary(Reliability):
+    """The message of the topic `summary`, which says all that the fleet shows of a cell."""
+
     condition: Condition
-    usage_unit: _Label | None = None
+    usage_unit: _Name | None = None
     measured: AwareDatetime | None = None
-    alerts: Annotated[list[CellAlert], BeforeValidator(_first)] = []
-    alerts_left_out: Annotated[int, Field(ge=0, le=10**9)] = 0
+    """The time of the latest measurement."""
+
+    alerts: Annotated[list[CellAlert], BeforeValidator(_first_alerts)] = []
+    """The open alerts, the most urgent first."""
+
+    alerts_left_out: Annotated[int, Field(ge=0, le=_MAX_COUNT)] = 0

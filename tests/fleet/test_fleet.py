@@ -7,6 +7,7 @@ import pytest
 from rich.console import Console
 
 from dopusk.daemon.status.summary import MOST_BYTES, bounded
+from dopusk.fleet.payloads import MAX_FURTHER_LANGUAGES
 from dopusk.fleet.ranking import MOST_CELLS, Fleet
 from dopusk.fleet.table import draw
 
@@ -140,3 +141,14 @@ def test_the_largest_summary_is_taken(fleet):
     summary = bounded({"condition": "warning", "alerts": [{"kind": "bad_file", **alert}] * 500})
     fleet.take("dopusk/a/summary", json.dumps(summary, ensure_ascii=False).encode())
     assert shown(fleet, "alerts_left_out") == {"a": 480}
+
+
+def test_an_alert_keeps_a_bounded_number_of_further_languages_and_falls_back_to_english(fleet):
+    many = {f"z{letter}": HOSTILE * 100 for letter in "abcdefghijklmnop"}
+    messages = {"en": "Soon", "no language": "x", "fr": 1, "de": "Bald", **many}
+    summarise(fleet, "a", "warning", alerts=[{"kind": "predicted", "message": "Bald", "messages": messages}])
+    kept = shown(fleet, "alerts")["a"][0]["messages"]
+    assert list(kept) == ["en", "ru", "de", *list(many)[: MAX_FURTHER_LANGUAGES - 1]]
+    assert all(text.isprintable() and len(text) <= 400 for text in kept.values())
+    assert "Bald" in printed(fleet, "de")
+    assert "Soon" in printed(fleet, "ru")

@@ -1,87 +1,239 @@
-// The charts of the cell's page, drawn with Plotly.
+// Draws the charts of the cell's page with Plotly.
 
-import { chance, language, number, t, unitOf } from "./common.js";
+import { number, probability, separators, usageUnit } from "./formats.js";
+import { pgettext } from "./translation.js";
 
-const [INK, MUTED, GRID, BLUE, RED] = ["#1b2430", "#5b6675", "#e9ecf1", "#1d5fb4", "#b3261e"];
+// The colours of base.css, which Plotly cannot read from there.
+const INK = "#1b2430";
+const MUTED = "#5b6675";
+const GRID = "#e9ecf1";
+const BLUE = "#1d5fb4";
+const RED = "#b3261e";
+const PALE_GREY = "#b4bcc8";
+const PALE_BLUE = "rgba(29, 95, 180, .16)";
 
-// Plotly reads tags in its texts.
-const plain = (text) => text.replace(/[&<>]/g, (each) => `&#${each.charCodeAt(0)};`);
+// With more measurements than this, full-size markers would run into each other.
+const MAX_POINTS_WITH_LARGE_MARKERS = 200;
+// A reading further than this many tolerances from a limit is left off the chart.
+const WILD_READING_TOLERANCES = 5;
+// The room above and below the data, as a fraction of their span. The limits' labels stand in it.
+const VALUE_MARGIN = 0.14;
+// The room above 1 and below the lowest probability, which keeps markers whole.
+const PROBABILITY_MARGIN = 0.03;
+// An axis names its unit in the form that follows this count, as in "so many parts".
+const COUNT_LIKE_MANY = 5;
 
+/** Draws a parameter's present run, with its forecast, its limits and the earlier runs. */
+export function drawRun(element, parameter) {
+  const { measurements } = parameter;
+  const markerSize = measurements.value.length > MAX_POINTS_WITH_LARGE_MARKERS ? 3.5 : 6;
+  const traces = [
+    ...earlierRunTraces(parameter.earlier),
+    ...forecastTraces(parameter.outdated ? [] : parameter.fan),
+    rememberedTrace(parameter.remembered, markerSize),
+    ...measurementTraces(parameter, markerSize),
+  ];
+  const limits = limitLines(parameter);
+  const trustedValues = [
+    ...measurements.value.filter((value, index) => !measurements.flag[index]),
+    ...parameter.remembered.value,
+    ...parameter.earlier.flatMap((run) => run.value),
+  ];
+  draw(element, traces.filter((trace) => trace.x.length > 0), {
+    x: { title: usageTitle(parameter) },
+    y: { title: parameter.unit, range: valueRange(limits.map((limit) => limit.level), trustedValues) },
+    lines: limits,
+  });
+}
+
+function curve(x, y, style) {
+  return { x, y, mode: "lines", hoverinfo: "skip", showlegend: false, ...style };
+}
+
+function earlierRunTraces(runs) {
+  const name = pgettext("page chart", "Earlier runs");
+  return runs.map((run, index) =>
+    curve(run.usage, run.value, { name, showlegend: index === 0, line: { color: PALE_GREY, width: 1.3 } }));
+}
+
+/** The forecast's median, within the band from its 5 % to its 95 % point. */
+function forecastTraces(fan) {
+  const rows = fan.map(([usage, p05, p50, p95]) => ({ usage, p05, p50, p95 }));
+  const column = (key) => rows.map((row) => row[key]);
+  const bandStyle = { name: "90 %", showlegend: true, line: { width: 0 }, fill: "tonexty", fillcolor: PALE_BLUE };
+  const medianStyle = {
+    name: pgettext("page chart", "Forecast"),
+    showlegend: true,
+    line: { color: BLUE, width: 2, dash: "dot" },
+  };
+  return [
+    curve(column("usage"), column("p05"), { line: { width: 0 } }),
+    curve(column("usage"), column("p95"), bandStyle),
+    curve(column("usage"), column("p50"), medianStyle),
+  ];
+}
+
+/** The older points of the run, as the monitor remembers them. */
+function rememberedTrace(remembered, markerSize) {
+  return curve(remembered.usage, remembered.value, {
+    name: pgettext("page chart", "Remembered"),
+    showlegend: true,
+    mode: "markers",
+    marker: { color: BLUE, size: markerSize, symbol: "circle-open" },
+  });
+}
+
+/** The measurements, as three traces: the doubtful, the bad and the good. */
+function measurementTraces({ measurements, lower, upper }, markerSize) {
+  const points = measurements.value.map((value, index) =>
+    ({ value, usage: measurements.usage[index], isDoubtful: Boolean(measurements.flag[index]) }));
+  const isBad = ({ value }) => value < (lower ?? -Infinity) || value > (upper ?? Infinity);
+  const doubtful = points.filter((point) => point.isDoubtful);
+  const bad = points.filter((point) => !point.isDoubtful && isBad(point));
+  const good = points.filter((point) => !point.isDoubtful && !isBad(point));
+  return [
+    markers(pgettext("page chart", "Doubtful"), doubtful, { color: MUTED, size: 7, symbol: "diamond-open" }),
+    markers(pgettext("page chart", "Bad"), bad, { color: RED, size: 9, symbol: "x" }),
+    markers(pgettext("page chart", "Measured"), good, { color: BLUE, size: markerSize }),
+  ];
+}
+
+function markers(name, points, marker) {
+  return {
+    name,
+    x: points.map((point) => point.usage),
+    y: points.map((point) => point.value),
+    marker,
+    mode: "markers",
+    hovertemplate: "%{x}: %{y}<extra></extra>",
+  };
+}
+
+function limitLines({ lower, upper }) {
+  const lines = [];
+  if (upper != null) {
+    lines.push({ level: upper, label: pgettext("page chart", "upper {limit}", { limit: number(upper, 8) }) });
+  }
+  if (lower != null) {
+    const label = pgettext("page chart", "lower {limit}", { limit: number(lower, 8) });
+    lines.push({ level: lower, label, isLabelBelow: true });
+  }
+  return lines;
+}
+
+/**
+ * The range of the axis of values, or undefined to leave it to Plotly.
+ * Neither the far end of the forecast nor a wild reading may squash the tolerance into a line.
+ */
+function valueRange(limits, values) {
+  const tolerance = limits.length === 2 ? Math.abs(limits[0] - limits[1]) : Infinity;
+  const isWild = (value) => Math.abs(value - limits[0]) > WILD_READING_TOLERANCES * tolerance;
+  const shown = [...limits, ...values.filter((value) => value != null && !isWild(value))];
+  const low = Math.min(...shown);
+  const high = Math.max(...shown);
+  const margin = VALUE_MARGIN * (high - low);
+  return margin > 0 ? [low - margin, high + margin] : undefined;
+}
+
+/** Draws the probability of a good part from now on, against the least that is acceptable. */
+export function drawOutlook(element, parameter) {
+  const { p_min: least } = parameter;
+  const isKnown = parameter.probability != null && !parameter.outdated;
+  const rows = isKnown ? [[parameter.usage, parameter.probability], ...parameter.outlook] : [];
+  const usages = rows.map(([usage]) => usage);
+  const probabilities = rows.map(([, value]) => value);
+  const trace = {
+    name: pgettext("page", "Chance of a good part"),
+    x: usages,
+    y: probabilities,
+    text: probabilities.map((value) => probability(value)),
+    mode: "lines+markers",
+    line: { color: INK, width: 2 },
+    marker: { size: 5 },
+    hovertemplate: "%{x:.4~r}: %{text}<extra></extra>",
+  };
+  const label = pgettext("page chart", "least {limit}", { limit: number(least, 6) });
+  draw(element, [trace], {
+    x: { title: usageTitle(parameter), showticklabels: isKnown },
+    y: { title: "P", range: probabilityRange(least, probabilities) },
+    lines: [{ level: least, label, isLabelBelow: true, labelSide: "end" }],
+  });
+}
+
+/** The line of the least probability stands no more than a quarter of the way down the chart. */
+function probabilityRange(least, probabilities) {
+  const lowest = Math.min(least - 3 * (1 - least), ...probabilities);
+  return [Math.max(lowest, 0) - PROBABILITY_MARGIN, 1 + PROBABILITY_MARGIN];
+}
+
+/** Draws a roughness profile. */
+export function drawProfile(element, profile) {
+  const trace = curve(profile.position_mm, profile.height_um, { line: { color: BLUE, width: 1.2 }, hoverinfo: "x+y" });
+  draw(element, [trace], {
+    x: { title: pgettext("unit", "mm") },
+    y: { title: pgettext("unit", "µm") },
+  });
+}
+
+function usageTitle(parameter) {
+  return pgettext("page chart", "Usage, {unit}", { unit: usageUnit(COUNT_LIKE_MANY, parameter.usage_unit) });
+}
+
+/** Draws traces in the page's style. `x` and `y` have a `title`, and any of Plotly's options for an axis. */
 function draw(element, traces, { x, y, lines = [] }) {
-  const axis = ({ title, ...more }) =>
-    ({ title: { text: plain(title), standoff: 6, font: { size: 13 } }, gridcolor: GRID, zeroline: false, ticklabelstandoff: 4, automargin: true, fixedrange: true, ...more });
-  Plotly.react(element, traces, {
+  const layout = {
     font: { family: "system-ui, sans-serif", size: 13, color: MUTED },
-    separators: language === "ru" ? ", " : ".,",
+    separators: separators(),
     margin: { l: 50, r: 10, t: 40, b: 40 },
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", itemclick: false, itemdoubleclick: false, traceorder: "reversed", font: { size: 12 } },
+    legend: {
+      orientation: "h",
+      x: 0,
+      y: 1.01,
+      yanchor: "bottom",
+      itemclick: false,
+      itemdoubleclick: false,
+      traceorder: "reversed",
+      font: { size: 12 },
+    },
     xaxis: axis(x),
     yaxis: axis(y),
-    shapes: lines.map(({ at, text, under, side = "start" }) => ({
-      type: "line", xref: "paper", x0: 0, x1: 1, y0: at, y1: at, line: { color: RED, width: 1.5, dash: "dash" },
-      label: { text, textposition: side, yanchor: under ? "top" : "bottom", font: { color: RED, size: 12 } },
-    })),
-  }, { displayModeBar: false, responsive: true });
-}
-
-const usageAxis = (parameter) => ({ title: `${t("Usage", "Наработка")}, ${unitOf(5, parameter.usage_unit)}` });
-
-export function drawRun(element, parameter) {
-  const { measurements, remembered, earlier, lower, upper } = parameter, fan = parameter.outdated ? [] : parameter.fan;
-  const isBad = (value) => value < (lower ?? -Infinity) || value > (upper ?? Infinity);
-  const points = (name, marker, which) => {
-    const places = [...measurements.value.keys()].filter((at) => which(measurements.value[at], measurements.flag[at]));
-    const [x, y] = [measurements.usage, measurements.value].map((all) => places.map((at) => all[at]));
-    return { name, x, y, marker, mode: "markers", hovertemplate: "%{x}: %{y}<extra></extra>" };
+    shapes: lines.map(horizontalLine),
   };
-  const curve = (x, y, more) => ({ x, y, mode: "lines", hoverinfo: "skip", showlegend: false, ...more });
-  const ahead = (column, more) => curve(fan.map((row) => row[0]), fan.map((row) => row[column]), more);
-  const size = measurements.value.length > 200 ? 3.5 : 6;
-  const traces = [
-    ...earlier.map((run, at) =>
-      curve(run.usage, run.value, { name: t("Earlier runs", "Прежние серии"), showlegend: !at, line: { color: "#b4bcc8", width: 1.3 } })),
-    ahead(1, { line: { width: 0 } }),
-    ahead(3, { name: "90 %", showlegend: true, line: { width: 0 }, fill: "tonexty", fillcolor: "rgba(29, 95, 180, .16)" }),
-    ahead(2, { name: t("Forecast", "Прогноз"), showlegend: true, line: { color: BLUE, width: 2, dash: "dot" } }),
-    curve(remembered.usage, remembered.value,
-      { name: t("Remembered", "Из памяти"), showlegend: true, mode: "markers", marker: { color: BLUE, size, symbol: "circle-open" } }),
-    points(t("Doubtful", "Сомнительные"), { color: MUTED, size: 7, symbol: "diamond-open" }, (_, flag) => flag),
-    points(t("Bad", "Брак"), { color: RED, size: 9, symbol: "x" }, (value, flag) => !flag && isBad(value)),
-    points(t("Measured", "Измерено"), { color: BLUE, size }, (value, flag) => !flag && !isBad(value)),
-  ];
-  const limits = [[upper, t("upper", "верхний предел")], [lower, t("lower", "нижний предел")]].filter(([at]) => at != null);
-  const believed = measurements.value.filter((_, at) => !measurements.flag[at]);
-  draw(element, traces.filter((trace) => trace.x.length), {
-    x: usageAxis(parameter),
-    y: { title: parameter.unit, range: rangeOf(limits.map(([at]) => at), [...believed, ...remembered.value, ...earlier.flatMap((run) => run.value)]) },
-    lines: limits.map(([at, name]) => ({ at, text: `${name} ${number(at, 8)}`, under: at === lower })),
-  });
+  Plotly.react(element, traces, layout, { displayModeBar: false, responsive: true });
 }
 
-// Neither the far end of the fan nor a wild reading may squash the tolerance into a line.
-function rangeOf(limits, values) {
-  const width = limits.length === 2 ? Math.abs(limits[0] - limits[1]) : Infinity;
-  const all = [...limits, ...values.filter((value) => value != null && !(Math.abs(value - limits[0]) > 5 * width))];
-  const [low, high] = [Math.min(...all), Math.max(...all)], room = 0.14 * (high - low);
-  return room > 0 ? [low - room, high + room] : undefined;
+function axis({ title, ...options }) {
+  return {
+    title: { text: escapeTags(title), standoff: 6, font: { size: 13 } },
+    gridcolor: GRID,
+    zeroline: false,
+    ticklabelstandoff: 4,
+    automargin: true,
+    fixedrange: true,
+    ...options,
+  };
 }
 
-export function drawOutlook(element, parameter) {
-  const { probability, p_min: least } = parameter, isKnown = probability != null && !parameter.outdated;
-  const rows = isKnown ? [[parameter.usage, probability], ...parameter.outlook] : [];
-  draw(element, [{
-    name: t("Chance of a good part", "Вероятность годной детали"),
-    x: rows.map((row) => row[0]), y: rows.map((row) => row[1]), text: rows.map((row) => chance(row[1])),
-    mode: "lines+markers", line: { color: INK, width: 2 }, marker: { size: 5 }, hovertemplate: "%{x:.4~r}: %{text}<extra></extra>",
-  }], {
-    x: { ...usageAxis(parameter), showticklabels: isKnown },
-    y: { title: "P", range: [Math.max(Math.min(least - 3 * (1 - least), ...rows.map((row) => row[1])) - 0.03, -0.03), 1.03] },
-    lines: [{ at: least, text: `${t("least", "не менее")} ${number(least, 6)}`, under: true, side: "end" }],
-  });
+function horizontalLine({ level, label, isLabelBelow = false, labelSide = "start" }) {
+  return {
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: level,
+    y1: level,
+    line: { color: RED, width: 1.5, dash: "dash" },
+    label: {
+      text: label,
+      textposition: labelSide,
+      yanchor: isLabelBelow ? "top" : "bottom",
+      font: { color: RED, size: 12 },
+    },
+  };
 }
 
-export function drawProfile(element, profile) {
-  const trace = { x: profile.position_mm, y: profile.height_um, mode: "lines", line: { color: BLUE, width: 1.2 }, showlegend: false, hoverinfo: "x+y" };
-  draw(element, [trace], { x: { title: t("mm", "мм") }, y: { title: t("µm", "мкм") } });
+/** Plotly reads tags in its texts, and a unit comes from the config. */
+function escapeTags(text) {
+  return text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 }

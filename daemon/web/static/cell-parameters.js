@@ -1,95 +1,186 @@
-// A card for each parameter: its figures, its two charts and its model.
+// The tab Quality: a card for each parameter, with its figures, its two charts and its model.
 
 import { drawOutlook, drawRun } from "./cell-charts.js";
-import { ago, button, conditionOf, figures } from "./cell-words.js";
-import { badge, byId, chance, conditionName, duration, el, fill, get, number, range, t, unitOf, usage } from "./common.js";
+import { actionButton, ago, conditionOf, figureList, timeLeftSuffix } from "./cell-common.js";
+import { badge } from "./conditions.js";
+import { byId, el, fill } from "./elements.js";
+import { NO_VALUE, exact, number, probability, usage, usageRange, usageUnit } from "./formats.js";
+import { get } from "./polling.js";
+import { _, ngettext, pgettext } from "./translation.js";
 
+// A measured value is shown with so many significant digits: enough to tell parts apart, and few enough to read.
+const MIN_DIGITS = 3;
+const MAX_DIGITS = 9;
+const DEFAULT_DIGITS = 4;
+// Until the scatter is known, it is taken to go so many times into the tolerance, or with only one limit, into the value.
+const TOLERANCE_TO_SCATTER = 20;
+const VALUE_TO_SCATTER = 100;
+
+// The cards by their parameters' names. They outlive an update, since a chart is slow to draw.
 const cards = new Map();
 
+const hasLimit = (parameter) => parameter.lower != null || parameter.upper != null;
+const hasForecast = (parameter) => parameter.probability != null && !parameter.outdated;
+
 export function showParameters(state) {
-  const names = Object.keys(state.parameters);
-  if (JSON.stringify(names) !== JSON.stringify([...cards.keys()])) {
-    cards.clear();
-    names.forEach((name) => cards.set(name, makeCard()));
-    byId("quality").replaceChildren(...[...cards.values()].map((card) => card.element));
-  }
+  makeCards(Object.keys(state.parameters));
   for (const [name, card] of cards) {
-    const parameter = state.parameters[name], isJudged = parameter.lower != null || parameter.upper != null;
-    fill(card.head, heading(parameter, state, isJudged), isJudged && figuresOf(parameter, state));
-    fill(card.model, isJudged && modelOf(parameter));
-    card.outlook.hidden = !isJudged;
-    redraw(card, parameter);
+    const parameter = state.parameters[name];
+    const isJudged = hasLimit(parameter);
+    fill(card.head, heading(parameter, state), isJudged && figureList(figuresOf(parameter, state)));
+    fill(card.model, isJudged && describeModel(parameter));
+    card.outlookChart.hidden = !isJudged;
+    redrawCharts(card, parameter);
   }
 }
 
-function makeCard() {
-  const card = { head: el("div"), run: el("div.chart"), outlook: el("div.chart"), model: el("p.model") };
-  return { ...card, element: el("article.card", card.head, el("div.charts", card.run, card.outlook), card.model) };
+/** Makes an empty card for each of these parameters, unless they are those that have cards already. */
+function makeCards(names) {
+  if (JSON.stringify(names) === JSON.stringify([...cards.keys()])) return;
+  cards.clear();
+  for (const name of names) {
+    cards.set(name, emptyCard());
+  }
+  byId("quality").replaceChildren(...[...cards.values()].map((card) => card.element));
 }
 
-// Only a chart that has changed and is near the screen is drawn, which keeps a tablet quick.
-async function redraw(card, { parameter: name, revision }) {
-  const { top, bottom } = card.element.getBoundingClientRect();
-  if (card.revision === revision || card.isBusy || bottom < -innerHeight || top > 2 * innerHeight) return;
-  card.isBusy = true;
-  const series = await get(`api/parameters/${encodeURIComponent(name)}`).catch(() => null);
-  card.isBusy = false;
+function emptyCard() {
+  const head = el("div");
+  const runChart = el("div.chart");
+  const outlookChart = el("div.chart");
+  const model = el("p.model");
+  const element = el("article.card", head, el("div.charts", runChart, outlookChart), model);
+  return { element, head, runChart, outlookChart, model, drawnRevision: null, isLoading: false };
+}
+
+/** Only a chart that has changed and is near the screen is drawn, which keeps a tablet quick. */
+async function redrawCharts(card, { parameter: name, revision }) {
+  if (card.drawnRevision === revision || card.isLoading || !isNearScreen(card.element)) return;
+  card.isLoading = true;
+  const series = await get(`api/parameters/${encodeURIComponent(name)}`);
+  card.isLoading = false;
   if (!series || byId("quality").hidden) return;
-  drawRun(card.run, series);
-  if (!card.outlook.hidden) drawOutlook(card.outlook, series);
-  card.revision = revision;
+  drawRun(card.runChart, series);
+  if (!card.outlookChart.hidden) drawOutlook(card.outlookChart, series);
+  card.drawnRevision = revision;
 }
 
-const isForecast = (parameter) => parameter.probability != null && !parameter.outdated;
+/** Whether an element is on the screen, or within a screen's height of it. */
+function isNearScreen(element) {
+  const { top, bottom } = element.getBoundingClientRect();
+  return bottom >= -innerHeight && top <= 2 * innerHeight;
+}
 
-function heading(parameter, state, isJudged) {
-  const condition = parameter.alerts.length || isForecast(parameter) ? conditionOf(parameter.alerts) : "unknown";
-  return el("div.heading",
+function heading(parameter, state) {
+  const isJudged = hasLimit(parameter);
+  const isConditionKnown = parameter.alerts.length > 0 || hasForecast(parameter);
+  const condition = isConditionKnown ? conditionOf(parameter.alerts) : "unknown";
+  return el(
+    "div.heading",
     el("h2", parameter.parameter),
-    isJudged && badge(condition, conditionName(condition)),
-    parameter.overdue && badge("unknown", t("No fresh data", "Нет свежих данных")),
-    parameter.run != null && el("span.muted", `${t("run", "серия")} ${parameter.run}`),
-    el("div.buttons", isJudged && button(state, "tool_change", parameter.parameter)));
+    isJudged && badge(condition),
+    parameter.overdue && badge("unknown", pgettext("page", "No fresh data")),
+    parameter.run != null && el("span.muted", pgettext("page", "run {run}", { run: parameter.run })),
+    el("div.buttons", isJudged && actionButton(state, "tool_change", parameter.parameter)),
+  );
 }
 
 function figuresOf(parameter, state) {
-  const { unit, usage_left: left, offset } = parameter;
-  const time = parameter.seconds_left && !parameter.overdue ? ` · ≈ ${duration(parameter.seconds_left)}` : "";
-  return figures([
-    [t("Last measured", "Последнее измерение"), `${number(parameter.value, digitsOf(parameter))} ${unit}`, parameter.time && ago(parameter.time, state)],
-    ...(isForecast(parameter) ? [
-      [t("Chance of a good part", "Вероятность годной детали"), chance(parameter.probability)],
-      [
-        t(`Left until P < ${parameter.p_min}`, `Осталось до P < ${number(parameter.p_min, 6)}`),
-        left == null ? t("no end in sight", "без ограничения") : usage(left, parameter.usage_unit),
-        left != null && parameter.usage_left_p95 !== 0 && range(parameter) + time,
-      ],
-      Math.abs(offset) > parameter.scatter && [t("Best correction", "Лучшая коррекция"), `${offset > 0 ? "+" : ""}${number(offset, 2)} ${unit}`],
-    ] : []),
-  ]);
-}
+  const lastMeasured = {
+    name: pgettext("page", "Last measured"),
+    value: `${number(parameter.value, significantDigits(parameter))} ${parameter.unit}`,
+    remark: parameter.time && ago(parameter.time, state),
+  };
+  if (!hasForecast(parameter)) return [lastMeasured];
 
-// Enough to show a tenth of the scatter, or of what stands in for it.
-function digitsOf({ value, scatter, lower, upper }) {
-  const step = scatter || (upper != null && lower != null ? (upper - lower) / 20 : Math.abs(value) / 100);
-  return Math.min(Math.max(Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(step)) + 2, 3), 9) || 4;
-}
-
-function modelOf(parameter) {
-  if (!isForecast(parameter)) return t("The model waits for three measurements.", "Для модели нужно три измерения.");
-  const { measurements, earlier_runs: runs, unit, model } = parameter;
-  const sentences = [
-    t(`Model: a blend of path shapes, fitted to ${measurements} measurements` + (runs ? ` and ${runs} earlier run${runs > 1 ? "s" : ""}` : " of this run alone"),
-      `Модель: смесь форм тренда; измерений: ${measurements}, прежних серий: ${runs}`),
-    `${t("Drift", "Дрейф")} ${number(parameter.rate, 2)} ${unit}/${unitOf(1, parameter.usage_unit)}`,
-    `${t("Scatter", "Рассеяние")} σ = ${number(parameter.scatter, 2)} ${unit}`.trim(),
+  const figures = [
+    lastMeasured,
+    { name: pgettext("page", "Chance of a good part"), value: probability(parameter.probability) },
+    usageLeftFigure(parameter),
   ];
-  if (model) {
-    const terms = Object.entries(model.coefficients).map(([name, each]) =>
-      `${name} ${each ? `${number(each.value, 3)} ± ${number(each.std_error, 2)}` : "—"}`);
-    const kind = { linear: t("linear", "линейная"), power: t("power", "степенная"), interaction: t("interaction", "с взаимодействиями"), quadratic: t("quadratic", "квадратичная") };
-    sentences.push(`${t("Factors", "Модель факторов")} (${kind[model.model] ?? model.model}): ${terms.join("; ")}; R² = ${number(model.r2, 3)}`);
-    if (model.adequate != null) sentences.push(model.adequate ? t("It is adequate", "Модель адекватна") : t("It is not adequate", "Модель неадекватна"));
+  const isWorthCorrecting = Math.abs(parameter.offset) > parameter.scatter;
+  if (isWorthCorrecting) {
+    const sign = parameter.offset > 0 ? "+" : "";
+    const value = `${sign}${number(parameter.offset, 2)} ${parameter.unit}`;
+    figures.push({ name: pgettext("page", "Best correction"), value });
   }
-  return `${sentences.join(". ")}.`;
+  return figures;
+}
+
+function usageLeftFigure(parameter) {
+  const name = pgettext("page", "Left until P < {least}", { least: exact(parameter.p_min) });
+  if (parameter.usage_left == null) return { name, value: pgettext("page", "no end in sight") };
+  const timeLeft = parameter.overdue ? "" : timeLeftSuffix(parameter.seconds_left);
+  const isUsedUp = parameter.usage_left_p95 === 0;
+  return {
+    name,
+    value: usage(parameter.usage_left, parameter.usage_unit),
+    remark: isUsedUp ? null : usageRange(parameter) + timeLeft,
+  };
+}
+
+/** Enough digits of the last value to show a tenth of the scatter. */
+function significantDigits(parameter) {
+  const decade = (value) => Math.floor(Math.log10(Math.abs(value)));
+  const digits = decade(parameter.value) - decade(scatterOrGuess(parameter)) + 2;
+  if (Number.isNaN(digits)) return DEFAULT_DIGITS;
+  return Math.min(Math.max(digits, MIN_DIGITS), MAX_DIGITS);
+}
+
+function scatterOrGuess({ scatter, value, lower, upper }) {
+  if (scatter) return scatter;
+  if (lower != null && upper != null) return (upper - lower) / TOLERANCE_TO_SCATTER;
+  return Math.abs(value) / VALUE_TO_SCATTER;
+}
+
+/** A paragraph on what the forecast rests on. */
+function describeModel(parameter) {
+  if (!hasForecast(parameter)) return _("The model waits for three measurements.");
+  const { unit, model: factorModel } = parameter;
+  const drift = `${number(parameter.rate, 2)} ${unit}/${usageUnit(1, parameter.usage_unit)}`;
+  const scatter = `${number(parameter.scatter, 2)} ${unit}`.trim();
+  const sentences = [
+    describeEvidence(parameter),
+    pgettext("model", "Drift {drift}.", { drift }),
+    pgettext("model", "Scatter σ = {scatter}.", { scatter }),
+  ];
+  if (factorModel) sentences.push(...describeFactors(factorModel));
+  return sentences.join(" ");
+}
+
+function describeEvidence({ measurements, earlier_runs: earlierRuns }) {
+  if (!earlierRuns) {
+    return _("Model: a blend of path shapes, fitted to {measurements} measurements of this run alone.", { measurements });
+  }
+  return ngettext(
+    "Model: a blend of path shapes, fitted to {measurements} measurements and {count} earlier run.",
+    "Model: a blend of path shapes, fitted to {measurements} measurements and {count} earlier runs.",
+    earlierRuns,
+    { measurements },
+  );
+}
+
+/** The sentences on the model of how a parameter depends on its factors. */
+function describeFactors(model) {
+  const formNames = {
+    linear: pgettext("model", "linear"),
+    power: pgettext("model", "power"),
+    interaction: pgettext("model", "interaction"),
+    quadratic: pgettext("model", "quadratic"),
+  };
+  const values = {
+    form: formNames[model.model] ?? model.model,
+    terms: Object.entries(model.coefficients).map(describeTerm).join("; "),
+    r2: number(model.r2, 3),
+  };
+  const sentences = [pgettext("model", "Factors ({form}): {terms}; R² = {r2}.", values)];
+  if (model.adequate != null) {
+    sentences.push(model.adequate ? pgettext("model", "It is adequate.") : pgettext("model", "It is not adequate."));
+  }
+  return sentences;
+}
+
+function describeTerm([name, coefficient]) {
+  if (!coefficient) return `${name} ${NO_VALUE}`;
+  return `${name} ${number(coefficient.value, 3)} ± ${number(coefficient.std_error, 2)}`;
 }
