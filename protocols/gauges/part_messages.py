@@ -1,8 +1,9 @@
-"""Parts as JSON (docs/sources.md)."""
+"""Reading the parts that a gauge sends as JSON, over HTTP or MQTT (docs/sources.md)."""
 
+import contextlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -10,82 +11,124 @@ from ...core.errors import InputError, suggest
 from ...core.records import EPOCH
 from ...core.text import decode_text, quoted
 
+# A message is parsed and recorded in one go, so these bound the time and the memory that one sender can take.
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_MESSAGE_PARTS = 1000
+_LONGEST_VALUE = 200
 TOO_LARGE = f"a message has at most {MAX_MESSAGE_BYTES} bytes and {MAX_MESSAGE_PARTS} parts; send several"
 
-_LONGEST_VALUE = 200
-_YEARS = range(1990, 2200)
+PLAUSIBLE_YEARS = range(1990, 2200)
+"""A time of measurement outside these years comes from a clock that was never set, or is in the wrong unit."""
+
+_UNIX_SECONDS = re.compile(r"[0-9]+(\.[0-9]*)?")
 
 
 class TooLargeError(InputError):
-    pass
+    """A message has too many bytes or parts."""
 
 
 class SentPart(NamedTuple):
-    """`ignored` are its keys that name no column."""
+    """One part of a message."""
 
     fields: dict[str, str]
+    """The text of each configured column, which is empty if it was not sent."""
     id: str | None
+    """The sender's own name for the part, by which it is recognised if it is sent again."""
     measured_ns: int | None
     ignored: list[str]
+    """Its keys that name no column, in a form that is safe to show."""
+
+
+class _KnownKeys:
+    """The keys that a part may have: the device's columns, `id` and `time`."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self.columns = columns
+        self._in_any_case = {name.casefold(): name for name in ("id", "time", *columns)}
+        self._as_written = self._in_any_case | {column: column for column in columns}
+        self.id = self._in_any_case["id"]
+        self.time = self._in_any_case["time"]
+
+    def name_of(self, key: str) -> str | None:
+        """Matches a key to a column as it is written, or else in any letter case."""
+        return self._as_written.get(key) or self._in_any_case.get(key.strip().casefold())
 
 
 def parse_parts(payload: bytes, columns: Sequence[str]) -> list[SentPart]:
-    """Numbers stay the text that was sent. One wrong part refuses the whole message, so that it can be sent again."""
+    """Reads a message, which is one JSON object or a list of them.
+
+    Numbers stay the text that was sent. One wrong part refuses the whole message, so that it can be sent again.
+    """
     if len(payload) > MAX_MESSAGE_BYTES:
         raise TooLargeError(TOO_LARGE)
-    text = decode_text(payload, "the message", "utf-8", "send it as UTF-8")
-    try:
-        sent = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple)
-    except json.JSONDecodeError as error:
-        raise InputError(f"the message is not JSON: {error}") from None
-    except RecursionError:
-        raise InputError("the message is nested too deeply; send one object, or a list of them") from None
+    sent = _load_json(payload)
     objects = sent if isinstance(sent, list) else [sent]
     if len(objects) > MAX_MESSAGE_PARTS:
         raise TooLargeError(TOO_LARGE)
-    # A key may be a column as it is written, or else in any letter case.
-    names = {name.casefold(): name for name in ("id", "time", *columns)}
-    spellings = names | {column: column for column in columns}
+    keys = _KnownKeys(columns)
     parts = []
     for number, pairs in enumerate(objects, 1):
         try:
-            parts.append(_part(pairs, columns, names, spellings))
+            parts.append(_read_part(pairs, keys))
         except InputError as error:
             raise InputError(f"part {number}: {error}") from None
     return parts
 
 
-def _part(pairs: Any, columns: Sequence[str], names: Mapping[str, str], spellings: Mapping[str, str]) -> SentPart:
+def _load_json(payload: bytes) -> Any:
+    """Parses JSON with numbers as text, and each object as a tuple of pairs so that a repeated key can be noticed."""
+    text = decode_text(payload, "the message", "utf-8", "send it as UTF-8")
+    try:
+        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple)
+    except json.JSONDecodeError as error:
+        raise InputError(f"the message is not JSON: {error}") from None
+    except RecursionError:
+        raise InputError("the message is nested too deeply; send one object, or a list of them") from None
+
+
+def _read_part(pairs: Any, keys: _KnownKeys) -> SentPart:
     if not isinstance(pairs, tuple):
-        raise InputError(f'should be an object, as {{"{columns[-1]}": 20.01}}')
+        raise InputError(f'should be an object, as {{"{keys.columns[-1]}": 20.01}}')
     values: dict[str, str] = {}
     ignored = []
     for key, value in pairs:
-        if (name := spellings.get(key) or names.get(key.strip().casefold())) is None:
-            ignored.append(quoted(key)[1:-1])
+        name = keys.name_of(key)
+        if name is None:
+            ignored.append(quoted(key)[1:-1])  # without the quotation marks
         elif name in values:
             raise InputError(f"has {quoted(key)} twice")
-        elif value is None or (isinstance(value, str) and len(value) <= _LONGEST_VALUE and value.strip().isprintable()):
-            values[name] = (value or "").strip()
         else:
-            raise InputError(f"{quoted(key)} should be a number, null or a line of up to {_LONGEST_VALUE} characters")
-    if values.keys().isdisjoint(columns):
-        raise InputError(f"has none of the device's columns; {suggest(ignored[0] if ignored else '', columns)}")
-    identity, time = values.get(names["id"]), values.get(names["time"])
-    fields = {column: values.get(column, "") for column in columns}
-    return SentPart(fields, identity or None, _time_ns(time) if time else None, ignored)
+            values[name] = _value_text(key, value)
+    if values.keys().isdisjoint(keys.columns):
+        first_ignored = ignored[0] if ignored else ""
+        raise InputError(f"has none of the device's columns; {suggest(first_ignored, keys.columns)}")
+    time_text = values.get(keys.time)
+    return SentPart(
+        fields={column: values.get(column, "") for column in keys.columns},
+        id=values.get(keys.id) or None,
+        measured_ns=_time_ns(time_text) if time_text else None,
+        ignored=ignored,
+    )
+
+
+def _value_text(key: str, value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str) and len(value) <= _LONGEST_VALUE and value.strip().isprintable():
+        return value.strip()
+    raise InputError(f"{quoted(key)} should be a number, null or a line of up to {_LONGEST_VALUE} characters")
 
 
 def _time_ns(text: str) -> int:
-    try:
-        is_seconds = re.fullmatch(r"[0-9]+(\.[0-9]*)?", text)
-        moment = EPOCH + timedelta(seconds=float(text)) if is_seconds else datetime.fromisoformat(text)
-        if moment.tzinfo and moment.year in _YEARS:
-            return (moment - EPOCH) // timedelta(microseconds=1) * 1000
-    except (ValueError, OverflowError):
-        pass
+    """Reads a time that is in ISO 8601 with its zone, or in seconds since 1970."""
+    with contextlib.suppress(ValueError, OverflowError):
+        if _UNIX_SECONDS.fullmatch(text):
+            moment = EPOCH + timedelta(seconds=float(text))
+        else:
+            moment = datetime.fromisoformat(text)
+        if moment.tzinfo and moment.year in PLAUSIBLE_YEARS:
+            microseconds = (moment - EPOCH) // timedelta(microseconds=1)
+            return microseconds * 1000
     raise InputError(
         f'the time {quoted(text)} should be ISO 8601 with its zone, as "2026-03-01T14:05+03:00", or seconds since 1970'
     )

@@ -1,179 +1,345 @@
-"""Finding the names of a table's columns among titles, settings, names of groups and units."""
+"""Finding the names of a table's columns among titles, settings, names of groups and units.
+
+A header may have several rows. One of them is the row of names. Rows with the names of groups of columns may stand
+above it, and further names, units or a ruled line below it.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import replace
-from itertools import takewhile
+from dataclasses import dataclass
 
 from ...core.errors import InputError
 from ...core.text import is_missing, unescaped
 from .rows import SNIFFED_ROWS, has_value, is_comment, usual_width
 from .table import Row, Table, check_size, folded, is_value
-from .unit_names import bare_unit, is_unit, name_and_unit
+from .unit_names import bare_unit, is_unit, name_and_unit, with_bare_names
 
-_MOST_HEADER_ROWS = 4
-_RULE = "-–—=_:"
+_NO_HEADER = 0
+"""In place of the header's line: the user says that there is none."""
+_MOST_EXTRA_ROWS = 4
+"""How far a header may reach above and below its row of names. Further would risk taking data or titles for it."""
+_ROWS_BELOW_NAMES = 50
+"""How many rows below the names are looked at to see which columns hold values."""
+_RULE_CHARACTERS = "-–—=_:"
+_LETTER_COUNT = 26
 
 
 def with_header(rows: list[Row], source: str, line: int | None, wanted: Collection[str]) -> Table:
-    """`line` is that of the names, if the user gave it, and the `wanted` names are evidence of it."""
+    """Makes a table of a file's rows by finding its header.
+
+    `line` is that of the names, if the user gave it. Otherwise the `wanted` names are evidence of where they are.
+    """
     comments = [row for row in rows[:SNIFFED_ROWS] if is_comment(row)]
+    # The first letter is tested here because that is much quicker than a call for each of a million rows.
     rows = [row for row in rows if row.cells[0][:1] not in "#/" or row.line == line or not is_comment(row)]
     if not rows:
         raise InputError(f"{source}: the table is empty")
     sample = rows[:SNIFFED_ROWS]
     check_size(source, columns=max(len(row.cells) for row in sample))
     width = usual_width(sample)
-    if line:
-        at = next((at for at, row in enumerate(rows) if row.line == line), None)
-        if at is None:
-            raise InputError(f"{source}: --header {line} names an empty line")
+
+    if line is None:
+        names_at = _find_names(sample, width, wanted)
+    elif line == _NO_HEADER:
+        names_at = None
     else:
-        at = None if line == 0 else _find_names(sample, width, wanted)
-    if at is None:
-        return _headerless(rows, source, width, comments, said=line == 0)
-    table = _named(rows, source, at, said=bool(line))
-    if left_out := [row for row in comments if row.line > rows[at].line and len(row.cells) > 1]:
-        return replace(table, notes=(*table.notes, f"line {left_out[0].line} and any like it are taken for comments"))
+        names_at = _index_of_line(rows, line, source)
+    is_stated = line is not None
+    if names_at is None:
+        return _table_without_names(rows, source, width, comments, is_stated)
+
+    table = _table_with_names(rows, source, names_at, is_stated)
+    for comment in comments:
+        if comment.line > rows[names_at].line and len(comment.cells) > 1:  # it might have been a row of data
+            return table.with_note(f"line {comment.line} and any like it are taken for comments")
     return table
 
 
-def _shape(row: Row) -> frozenset[int]:
-    return frozenset(place for place, cell in enumerate(row.cells) if is_value(cell))
+def _index_of_line(rows: list[Row], line: int, source: str) -> int:
+    for at, row in enumerate(rows):
+        if row.line == line:
+            return at
+    raise InputError(f"{source}: --header {line} names an empty line")
 
 
-def _value_places(rows: Sequence[Row]) -> set[int]:
-    counts = Counter(place for row in rows for place in _shape(row))
-    filled = Counter(place for row in rows for place, cell in enumerate(row.cells) if not is_missing(cell))
-    return {place for place in counts if 2 * counts[place] > filled[place]}
+# Finding the row of names.
 
 
 def _find_names(rows: list[Row], width: int, wanted: Collection[str]) -> int | None:
-    shapes = [_shape(row) for row in rows]
-    worded = [at for at, row in enumerate(rows) if not shapes[at] and not all(map(is_missing, row.cells))]
-    wide = [at for at in worded if len(rows[at].cells) >= width and sum(map(bool, rows[at].cells)) >= min(width, 2)]
-    names = {folded(name) for name in wanted}
+    """Finds the index of the row of names, or None if there is none. `width` is that of the data."""
+    shapes = [_value_places(row) for row in rows]
+    word_rows = [at for at, row in enumerate(rows) if not shapes[at] and not all(map(is_missing, row.cells))]
+    wide_word_rows = [at for at in word_rows if _is_as_wide(rows[at], width)]
 
-    def count_wanted(at: int) -> int:
-        cells = [*rows[at].cells, *(each[0] for each in map(name_and_unit, rows[at].cells) if each)]
-        return len(names & set(map(folded, cells))) if len(rows[at].cells) >= min(width, 2) else 0
+    if wanted and word_rows:
+        wanted_names = {folded(name) for name in wanted}
+        counts = {at: _count_wanted(rows[at], wanted_names, width) for at in word_rows}
+        best = max(word_rows, key=lambda at: (counts[at], at in wide_word_rows))
+        if counts[best]:
+            return best
+    if not any(shapes):
+        return wide_word_rows[0] if wide_word_rows else 0
 
-    if names and worded and count_wanted(best := max(worded, key=lambda at: (count_wanted(at), at in wide))):
-        return best
-    if not (valued := list(filter(None, shapes))):
-        return wide[0] if wide else 0
-    usual = Counter(reversed(valued[len(valued) // 2 :])).most_common(1)[0][0]
-    first_data = shapes.index(usual)
-    numeric = _value_places(rows[first_data:])
-    above = [at for at in wide if at < first_data and any(not is_missing(rows[at].cell(each)) for each in numeric)]
-    if above:  # the last that no values, as those of settings, part from the data
-        last_value = max((at for at in range(above[-1]) if shapes[at]), default=-1)
-        return _names_of_block(rows, [at for at in above if at > last_value], numeric)
-    before = rows[first_data - 1] if first_data else Row(0, [])
-    if len(before.cells) > 1 and first_data - 1 in worded:
-        return first_data - 1
-    has_numbers_as_names = len(before.cells) >= width and 0 in numeric and not is_missing(before.cells[0])
-    return first_data - 1 if has_numbers_as_names and not is_value(before.cells[0]) else None
+    data_at = _first_data_row(shapes)
+    numeric = _numeric_columns(rows[data_at:])
+    candidates = [at for at in wide_word_rows if at < data_at and _count_filled(rows[at], numeric)]
+    if candidates:
+        # Only those count that no row with values, such as a setting, separates from the last one.
+        last_with_value = max((at for at in range(candidates[-1]) if shapes[at]), default=-1)
+        block = [at for at in candidates if at > last_with_value]
+        return _names_in_block(rows, block, numeric)
+
+    if data_at == 0:
+        return None
+    above = rows[data_at - 1]
+    is_short_header = len(above.cells) > 1 and data_at - 1 in word_rows
+    if is_short_header or _has_numbers_as_names(above, width, numeric):
+        return data_at - 1
+    return None
 
 
-def _names_of_block(rows: list[Row], block: list[int], numeric: set[int]) -> int:
-    """Of rows of words, the last that is neither one of units nor a row of data with words for its numbers."""
-    labels = {row.cells[0] for row in rows[block[-1] + 1 :] if row.cells[0] and has_value(row)}
-    others = (at for at in block if not (_is_units(rows[at]) or _is_rule(rows[at])))
-    names = [at for at in others if rows[at].cells[0] not in labels] or block[:1]
-    if len(numeric) == 1 and len(names) > 1 and len(rows[names[-1]].cells) > 1:
-        return next(at for at in names if rows[at].line + names[-1] - at == rows[names[-1]].line)
-    return names[-1]
+def _value_places(row: Row) -> frozenset[int]:
+    """The places in which a row has values. This is its shape, which all rows of data tend to share."""
+    return frozenset(place for place, cell in enumerate(row.cells) if is_value(cell))
+
+
+def _numeric_columns(rows: Sequence[Row]) -> set[int]:
+    """The places of the columns in which most cells that are not missing are values."""
+    value_counts = Counter(place for row in rows for place in _value_places(row))
+    filled_counts = Counter(place for row in rows for place, cell in enumerate(row.cells) if not is_missing(cell))
+    return {place for place in value_counts if 2 * value_counts[place] > filled_counts[place]}
+
+
+def _first_data_row(shapes: list[frozenset[int]]) -> int:
+    """Finds the first row of the shape that is commonest in the lower half. Of equally common ones, the last wins."""
+    with_values = [shape for shape in shapes if shape]
+    counts = Counter(reversed(with_values[len(with_values) // 2 :]))
+    usual_shape = max(counts, key=lambda shape: counts[shape])
+    return shapes.index(usual_shape)
+
+
+def _is_as_wide(row: Row, width: int) -> bool:
+    """Whether a row reaches as far as the data, and is more than a title in one cell."""
+    filled_count = sum(map(bool, row.cells))
+    return len(row.cells) >= width and filled_count >= min(width, 2)
+
+
+def _count_filled(row: Row, places: Collection[int]) -> int:
+    return sum(not is_missing(row.cell(place)) for place in places)
+
+
+def _count_wanted(row: Row, wanted_names: set[str], width: int) -> int:
+    """Counts the wanted names in a row. A title in one cell has none, unless the table has only one column."""
+    if len(row.cells) < min(width, 2):
+        return 0
+    return len(wanted_names & set(map(folded, with_bare_names(row.cells))))
+
+
+def _has_numbers_as_names(row: Row, width: int, numeric: set[int]) -> bool:
+    """Whether a row is a header like `sample,1,2,3`, which has a word above a first column of numbers."""
+    first = row.cells[0]
+    return len(row.cells) >= width and 0 in numeric and not is_missing(first) and not is_value(first)
+
+
+def _names_in_block(rows: list[Row], block: list[int], numeric: set[int]) -> int:
+    """Picks the row of names from a block of rows of words.
+
+    It is the last that is neither a row of units, nor a ruled line, nor a row of data with words for its numbers.
+    """
+    data_labels = {row.cells[0] for row in rows[block[-1] + 1 :] if row.cells[0] and has_value(row)}
+    candidates = [at for at in block if not _is_units_or_rule(rows[at]) and rows[at].cells[0] not in data_labels]
+    if not candidates:
+        return block[0]
+    last = candidates[-1]
+    if len(numeric) == 1 and len(rows[last].cells) > 1:
+        # With one column of numbers, a single mistyped value makes a row of words. So take the first of adjacent rows.
+        return next(at for at in candidates if rows[last].line - rows[at].line == last - at)
+    return last
 
 
 def _is_units(row: Row) -> bool:
+    """Whether a row has no values, and units in over half of its filled cells. Of four or more, half is enough."""
     cells = [cell for cell in row.cells if not is_missing(cell)]
-    return bool(cells) and not has_value(row) and 2 * sum(map(is_unit, cells)) > len(cells) - (len(cells) > 2)
+    if not cells or has_value(row):
+        return False
+    unit_count = sum(map(is_unit, cells))
+    if len(cells) > 2:
+        return 2 * unit_count >= len(cells)
+    return unit_count == len(cells)
 
 
 def _is_rule(row: Row) -> bool:
-    """A line under the names, or a row of units in which no column has one."""
-    return len(row.cells) > 1 and not "".join(row.cells).strip(_RULE)
+    """Whether a row is a ruled line under the names, or a row of units in which no column has one."""
+    return len(row.cells) > 1 and not "".join(row.cells).strip(_RULE_CHARACTERS)
 
 
-def _extent(rows: list[Row], at: int) -> tuple[int, int]:
-    """The header's rows around the names: those of groups above, and further names and units below."""
-    start, end = at, at + 1
-    numeric = _value_places(rows[end : end + 50])
-    has_groups = "" in rows[at].cells or len(set(rows[at].cells)) < usual_width(rows[end : end + 50])
-    for row in rows[end : end + _MOST_HEADER_ROWS]:
-        words = sum(not is_missing(row.cell(place)) for place in numeric)
-        is_names = words > 0 and not has_value(row) and (not row.cells[0] or (words > 1 and has_groups))
-        if not (is_names or _is_rule(row) or (_is_units(row) and (words or not numeric))):
-            break
-        end += 1
-    for row in takewhile(lambda row: not has_value(row), reversed(rows[max(at - _MOST_HEADER_ROWS, 0) : at])):
-        spans = "" in row.cells or len(row.cells) >= max(len(rows[at].cells), 3) or "" in rows[start].cells
-        breaks = sum(cell.count("\n") for cell in row.cells)
-        if len(row.cells) < 2 or not spans or row.line + breaks + 1 != rows[start].line:
+def _is_units_or_rule(row: Row) -> bool:
+    return _is_units(row) or _is_rule(row)
+
+
+# Finding the rest of the header.
+
+
+def _header_start(rows: list[Row], names_at: int) -> int:
+    """Finds the header's first row: the names of groups of columns may stand directly above the row of names."""
+    name_count = len(rows[names_at].cells)
+    start = names_at
+    while start > max(names_at - _MOST_EXTRA_ROWS, 0):
+        row = rows[start - 1]
+        below = rows[start]
+        has_merged_cells = "" in row.cells or "" in below.cells
+        is_full_width = len(row.cells) >= max(name_count, 3)  # two cells may be a setting and its value
+        is_groups = len(row.cells) > 1 and not has_value(row) and (has_merged_cells or is_full_width)
+        last_line = row.line + sum(cell.count("\n") for cell in row.cells)
+        if not is_groups or last_line + 1 != below.line:
             break
         start -= 1
-    return start, end
+    return start
 
 
-def _named(rows: list[Row], source: str, at: int, said: bool) -> Table:
-    start, end = _extent(rows, at)
-    first, header = rows[start], rows[start:end]
-    unit_rows = [row for row in rows[at + 1 : end] if _is_units(row) or _is_rule(row)]
+def _header_end(rows: list[Row], names_at: int) -> int:
+    """Finds the first row after the header: further names, units or a ruled line may follow the row of names."""
+    names = rows[names_at].cells
+    end = names_at + 1
+    below = rows[end : end + _ROWS_BELOW_NAMES]
+    numeric = _numeric_columns(below)
+    names_are_groups = "" in names or len(set(names)) < usual_width(below)
+    for row in below[:_MOST_EXTRA_ROWS]:
+        word_count = _count_filled(row, numeric)
+        has_words_for_numbers = word_count > 0 and not has_value(row)
+        is_further_names = has_words_for_numbers and (not row.cells[0] or (word_count > 1 and names_are_groups))
+        is_units = _is_units(row) and (word_count > 0 or not numeric)
+        if not (is_further_names or is_units or _is_rule(row)):
+            break
+        end += 1
+    return end
+
+
+# Naming the columns.
+
+
+@dataclass(frozen=True)
+class _Column:
+    """What a header says about one column."""
+
+    name: str
+    unit: str | None
+    aliases: list[str]
+
+
+def _table_with_names(rows: list[Row], source: str, names_at: int, is_stated: bool) -> Table:
+    """Makes the table whose row of names has the index `names_at`. `is_stated` says that the user named that row."""
+    start = _header_start(rows, names_at)
+    end = _header_end(rows, names_at)
+    header = rows[start:end]
+    unit_rows = [row for row in rows[names_at + 1 : end] if _is_units_or_rule(row)]
     name_rows = [row for row in header if row not in unit_rows]
-    paths = _paths(name_rows, max(len(row.cells) for row in header))
-    own = Counter(folded(path[-1]) for path in paths if path)
-    columns = [" ".join(path if path and own[folded(path[-1])] > 1 else path[-1:]) for path in paths]
-    units, aliases = {}, {}
-    for place, (column, path) in enumerate(zip(columns, paths, strict=True)):
-        names = [*path, " ".join(path)] if len(path) > 1 else []
-        for name in dict.fromkeys([column, *path[-1:]]):
-            if parts := name_and_unit(name):
-                names.append(parts[0])
-                units[column] = parts[1]
-        for row in unit_rows:
-            if (unit := bare_unit(row.cell(place))).strip(_RULE) and not is_missing(unit):
-                units[column] = unit
-        if names := names if column else [str(place + 1)]:
-            aliases[place] = names
-    repeated = [row.cells for row in header]
-    data = [row for row in rows[end:] if row.cells not in repeated]
+    columns = _columns(name_rows, unit_rows, width=max(len(row.cells) for row in header))
+
+    header_cells = [row.cells for row in header]
+    data = [row for row in rows[end:] if row.cells not in header_cells]  # the header may be repeated among the data
+
+    first_line = header[0].line
+    names_row = rows[names_at]
     notes = []
-    if start and not said:
-        notes.append(f"the header is taken from line {first.line}, and what is above it is passed over")
-    if not said and has_value(rows[at]):
-        notes.append(f"line {rows[at].line} is taken for the header, numbers and all; --header 0 says there is none")
+    if start > 0 and not is_stated:
+        notes.append(f"the header is taken from line {first_line}, and what is above it is passed over")
+    if has_value(names_row) and not is_stated:
+        notes.append(f"line {names_row.line} is taken for the header, numbers and all; --header 0 says there is none")
     if len(name_rows) > 1:
-        notes.append(f"lines {first.line} to {name_rows[-1].line} are read as one header")
-    return Table(source, columns, data, units, notes=tuple(notes), aliases=aliases)
+        notes.append(f"lines {first_line} to {name_rows[-1].line} are read as one header")
+    return Table(
+        source,
+        columns=[column.name for column in columns],
+        rows=data,
+        units={column.name: column.unit for column in columns if column.unit is not None},
+        notes=tuple(notes),
+        aliases={place: column.aliases for place, column in enumerate(columns) if column.aliases},
+    )
 
 
-def _paths(rows: list[Row], width: int) -> list[list[str]]:
-    """Each column's names from the top down. A group's name reaches to the right, as a merged cell does."""
-    paths: list[list[str]] = []
-    above = [""] * len(rows)
+def _columns(name_rows: list[Row], unit_rows: list[Row], width: int) -> list[_Column]:
+    """Names each column by its lowest name. Where several share that, the names above it are put before it."""
+    paths = _name_paths(name_rows, width)
+    lowest_name_counts = Counter(folded(path[-1]) for path in paths if path)
+    columns = []
+    for place, path in enumerate(paths):
+        stated_unit = _stated_unit(unit_rows, place)
+        if not path:
+            columns.append(_Column("", stated_unit, aliases=[str(place + 1)]))
+            continue
+        lowest_name = path[-1]
+        full_name = " ".join(path)
+        name = full_name if lowest_name_counts[folded(lowest_name)] > 1 else lowest_name
+        aliases = [*path, full_name] if len(path) > 1 else []
+        unit_in_name = None
+        for spelling in dict.fromkeys([name, lowest_name]):
+            if split := name_and_unit(spelling):
+                aliases.append(split.name)
+                unit_in_name = split.unit
+        columns.append(_Column(name, stated_unit or unit_in_name, aliases))
+    return columns
+
+
+def _name_paths(name_rows: list[Row], width: int) -> list[list[str]]:
+    """Lists each column's names from the top down. A group's name reaches to the right, as a merged cell does."""
+    paths = []
+    levels = [""] * len(name_rows)
     for place in range(width):
-        names = [unescaped(row.cell(place)).replace("\n", " ") for row in rows]
-        depth = next((depth for depth, name in enumerate(names) if name), 0)
-        above = above[:depth] + names[depth:]
-        paths.append([name for name in above if name])
+        names = [unescaped(row.cell(place)).replace("\n", " ") for row in name_rows]
+        first_named = next((level for level, name in enumerate(names) if name), 0)
+        levels = levels[:first_named] + names[first_named:]
+        paths.append([name for name in levels if name])
     return paths
 
 
-def _headerless(rows: list[Row], source: str, width: int, comments: list[Row], said: bool) -> Table:
+def _stated_unit(unit_rows: list[Row], place: int) -> str | None:
+    """A column's unit in the lowest row of units that has one for it."""
+    for row in reversed(unit_rows):
+        unit = bare_unit(row.cell(place))
+        if unit.strip(_RULE_CHARACTERS) and not is_missing(unit):
+            return unit
+    return None
+
+
+def _table_without_names(rows: list[Row], source: str, width: int, comments: list[Row], is_stated: bool) -> Table:
+    """Makes a table that has no row of names. A comment may name its columns, and otherwise they are numbered."""
     start = next((at for at, row in enumerate(rows) if has_value(row) and len(row.cells) >= min(width, 2)), 0)
-    for line, (first, *others) in comments:
-        names = [name for name in (first.lstrip("#/ "), *others) if name]
-        if not said and line + 1 == rows[start].line and len(names) == width > 1 and not any(map(is_value, names)):
-            return _named([Row(line, names), *rows[start:]], source, 0, said)
-    count = max(len(row.cells) for row in rows[start:])
-    check_size(source, columns=count)
-    table = Table(source, [str(place + 1) for place in range(count)], rows[start:])
-    notes = [] if said else ["no row names the columns, so they are 1, 2, … or A, B, …; --header LINE names such a row"]
-    if start:
-        notes.append(f"the data begin at line {rows[start].line}, and what is above it is passed over")
-    return replace(table, notes=tuple(notes), aliases={place: [_letters(place)] for place in range(count)})
+    data = rows[start:]
+    if not is_stated:
+        names_row = _names_in_comment(comments, data[0].line - 1, width)
+        if names_row:
+            return _table_with_names([names_row, *data], source, names_at=0, is_stated=False)
+
+    column_count = max(len(row.cells) for row in data)
+    check_size(source, columns=column_count)
+    notes = []
+    if not is_stated:
+        notes.append("no row names the columns, so they are 1, 2, … or A, B, …; --header LINE names such a row")
+    if start > 0:
+        notes.append(f"the data begin at line {data[0].line}, and what is above it is passed over")
+    return Table(
+        source,
+        columns=[str(place + 1) for place in range(column_count)],
+        rows=data,
+        notes=tuple(notes),
+        aliases={place: [_column_letters(place)] for place in range(column_count)},
+    )
 
 
-def _letters(place: int) -> str:
-    return (_letters(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
+def _names_in_comment(comments: list[Row], line: int, width: int) -> Row | None:
+    """Reads the comment at `line` as a row of names, if it has a word for each of several columns."""
+    for comment in comments:
+        if comment.line == line:
+            cells = [comment.cells[0].lstrip("#/ "), *comment.cells[1:]]
+            names = [cell for cell in cells if cell]
+            if width > 1 and len(names) == width and not any(map(is_value, names)):
+                return Row(line, names)
+    return None
+
+
+def _column_letters(place: int) -> str:
+    """The name that a spreadsheet gives a column: A to Z, then AA, AB and so on."""
+    rounds, letter = divmod(place, _LETTER_COUNT)
+    prefix = _column_letters(rounds - 1) if rounds else ""
+    return prefix + chr(ord("A") + letter)

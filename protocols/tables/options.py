@@ -1,4 +1,4 @@
-"""What a user can say of a table's file."""
+"""The options with which a user says how a table's file is written."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,21 @@ from .dates import DateOrder
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Each settles a doubt, and is found from the file where it is None. A `header` of 0 says that there is none."""
+    """What the user knows about a file. Whatever is None is found from the file's content."""
 
     encoding: str | None = None
+    """The name of a code page, as "cp1251". A byte-order mark overrides it."""
     separator: str | None = None
+    """The character between cells."""
     decimal: str | None = None
+    """The decimal mark: "." or ","."""
     header: int | None = None
+    """The line that names the columns, counted from 1. A 0 says that there is none."""
     sheet: str | None = None
+    """The title or the number of a workbook's sheet."""
     dates: DateOrder | None = None
+    """Whether the day or the month comes first in a date like 01/02/2026."""
 
 
 UNAIDED = TableOptions()
+"""No options: everything is found from the file."""

@@ -1,11 +1,13 @@
-"""Delimited text as rows of cells: finding the separator, and splitting by it."""
+"""Splitting delimited text into rows of cells, and finding the separator to split it at."""
 
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice, takewhile
+from typing import NamedTuple
 
 from ...core.errors import InputError
 from ...core.text import is_missing
@@ -13,61 +15,67 @@ from .table import Row, check_size, is_value
 from .unit_names import is_unit
 
 SNIFFED_ROWS = 500
+"""How many rows are looked at to find a file's layout. More would reach past a longer preamble, and take longer."""
+SEPARATORS = "\t;|, "
+"""The separators that are tried. Of two that fit equally well, the first wins."""
 
-_SEPARATORS = "\t;|, "  # the first wins a tie
+_PLAIN_SEPARATORS = "\t;|"
+"""Those that never stand inside a number, as a comma or a space can."""
 _SNIFFED_LETTERS = 1 << 19
-_END = "\0"  # a last row of our own: the csv module lets an open quotation swallow the rest of a file in silence
-_SEPARATOR_HINT = re.compile(r'"?sep=(.)"?[;,\t]*\n', re.IGNORECASE)
-_FENCE = re.compile(r"\A\s*```\w*$|^```\s*\Z", re.MULTILINE)
+"""Bounds the sample where lines are very long."""
+_LETTERS_PER_CELL = 8
+"""A rough size of a cell between spaces, which cannot be counted by its separators since they come in runs."""
+_END_MARK = "\0"
+"""A last row of our own. Without it, the csv module lets an open quotation swallow the rest of a file in silence."""
+
+_SEPARATOR_HINT = re.compile(r'"?sep=(?P<separator>.)"?[;,\t]*\n', re.IGNORECASE)
+"""The first line `sep=;`, by which Excel is told the separator."""
+_MARKDOWN_FENCE = re.compile(r"\A\s*```\w*$|^```\s*\Z", re.MULTILINE)
 
 
-def split_rows(text: str, source: str, separator: str | None = None) -> tuple[list[Row], str]:
-    """The rows that are not empty, comments too, and the separator. That of a single column is a tab."""
+@dataclass(frozen=True)
+class SplitText:
+    """Delimited text as rows of cells."""
+
+    rows: list[Row]
+    """The rows that are not empty. Comments are among them."""
+    separator: str
+    """It is a tab if there is only one column."""
+
+
+def split_rows(text: str, source: str, separator: str | None = None) -> SplitText:
+    """Splits text at the separator that is given, or else that its first line states, or else that fits it best."""
     if text.lstrip().startswith("```"):
-        text = _FENCE.sub("", text)
+        text = _MARKDOWN_FENCE.sub("", text)
     if hint := _SEPARATOR_HINT.match(text):
-        text, separator = text[hint.end() - 1 :], separator or hint[1]
-    check_size(source, rows=(lines := text.count("\n")))
+        separator = separator or hint["separator"]
+        text = text[hint.end() - 1 :]  # its line end stays, so that the lines keep their numbers
+    line_count = text.count("\n")
+    check_size(source, rows=line_count)
     separator = separator or _find_separator(text[:_SNIFFED_LETTERS])
-    check_size(source, cells=lines + (text.count(separator) if separator != " " else len(text) // 8))
-    first_lines = text[:_SNIFFED_LETTERS].split("\n", SNIFFED_ROWS)[:SNIFFED_ROWS]
-    check_size(source, columns=max(len(line.split(separator.strip(" ") or None)) for line in first_lines))
-    if "\u200b" in text or "\ufeff" in text:
-        text = text.replace("\u200b", "").replace("\ufeff", "")
+    _check_cell_count(text, source, separator, line_count)
+
+    text = without_invisible_marks(text)
     try:
-        rows = list(_rows(f"{text}\n{_END}", separator))
+        rows = list(_read_rows(f"{text}\n{_END_MARK}", separator))
     except csv.Error as error:
         raise InputError(f"{source}: {error}; look for a quotation mark that is not closed") from None
-    if (last := rows.pop()).cells != [_END]:
-        raise InputError(f"{source} line {last.line}: a quotation mark is not closed")
-    return rows, separator
+    last_row = rows.pop()
+    if last_row.cells != [_END_MARK]:
+        raise InputError(f"{source} line {last_row.line}: a quotation mark is not closed")
+    return SplitText(rows, separator)
 
 
-def _rows(text: str, separator: str, trim: bool = True) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    next_line = 1
-    for raw in reader:
-        line, next_line = next_line, reader.line_num + 1
-        if any(cells := [cell.strip() for cell in raw]):
-            while trim and not cells[-1]:
-                cells.pop()
-            yield Row(line, _rejoined(cells) if separator == " " and not cells[0][:1].isdigit() else cells)
-
-
-def _rejoined(cells: list[str]) -> list[str]:
-    """Spaces also stand after a comment's mark, and between a name and its unit in brackets."""
-    joined = cells[:1]
-    for cell in cells[1:]:
-        if joined == ["#"] or (cell.startswith(("(", "[")) and not joined[-1].endswith((")", "]"))):
-            joined[-1] += f" {cell}"
-        else:
-            joined.append(cell)
-    return joined
+def without_invisible_marks(text: str) -> str:
+    """Removes zero-width spaces and stray byte-order marks."""
+    return text.replace("\u200b", "").replace("\ufeff", "")
 
 
 def is_comment(row: Row) -> bool:
+    """Whether a row begins with `#` or `//`. In a row of several cells a space must follow, since `#12` is a label."""
     first = row.cells[0]
-    return first.startswith(("#", "//") if len(row.cells) == 1 else ("# ", "// ")) and not is_missing(first)
+    marks = ("#", "//") if len(row.cells) == 1 else ("# ", "// ")
+    return first.startswith(marks) and not is_missing(first)  # a spreadsheet's #N/A is no comment
 
 
 def has_value(row: Row) -> bool:
@@ -75,47 +83,123 @@ def has_value(row: Row) -> bool:
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    """That of the data, which stand below any title and settings and are seldom narrower than those."""
+    """Finds how many cells a row of data has.
+
+    The data stand below any title and settings, and are seldom narrower than those. So only the lower half of the rows
+    is counted, and wide rows count for more.
+    """
     data = [row for row in rows if has_value(row)] or rows
-    widths = Counter(len(row.cells) for row in data[len(data) // 2 :])
-    return max(widths, key=lambda width: widths[width] * width, default=1)
+    counts = Counter(len(row.cells) for row in data[len(data) // 2 :])
+    return max(counts, key=lambda width: counts[width] * width, default=1)
 
 
-def _ends_in_a_unit(names: list[str], text: str) -> bool:
-    return is_unit(last := names[-1]) and f", {last}" in text and not re.fullmatch("[A-Za-z]", last)
+def _check_cell_count(text: str, source: str, separator: str, line_count: int) -> None:
+    """Refuses text with too many cells or columns, by an estimate that needs no parsing."""
+    separator_count = len(text) // _LETTERS_PER_CELL if separator == " " else text.count(separator)
+    check_size(source, cells=line_count + separator_count)
+    split_at = separator.strip(" ") or None  # None splits at runs of spaces
+    first_lines = _first_lines(text[:_SNIFFED_LETTERS])
+    check_size(source, columns=max(len(line.split(split_at)) for line in first_lines))
+
+
+def _first_lines(text: str) -> list[str]:
+    return text.split("\n", SNIFFED_ROWS)[:SNIFFED_ROWS]
+
+
+def _read_rows(text: str, separator: str, trim: bool = True) -> Iterator[Row]:
+    """Yields the rows that are not empty. With `trim`, they lose their empty last cells."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    next_line = 1
+    for raw_cells in reader:
+        line = next_line
+        next_line = reader.line_num + 1  # a quoted cell may have spanned several lines
+        cells = [cell.strip() for cell in raw_cells]
+        if not any(cells):
+            continue
+        while trim and not cells[-1]:
+            cells.pop()
+        if separator == " " and not cells[0][:1].isdigit():
+            cells = _rejoined(cells)
+        yield Row(line, cells)
+
+
+def _rejoined(cells: list[str]) -> list[str]:
+    """Undoes the splits at spaces that separate no cells: after a comment's mark, and before a unit in brackets."""
+    joined = cells[:1]
+    for cell in cells[1:]:
+        is_unit_of_previous = cell.startswith(("(", "[")) and not joined[-1].endswith((")", "]"))
+        if joined == ["#"] or is_unit_of_previous:
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+class _Fit(NamedTuple):
+    """How well a separator fits a text. Fits are compared as tuples, so the weightiest field comes first."""
+
+    gives_columns: bool = False
+    gives_header: bool = False
+    """Whether some row of words is as wide as the data."""
+    value_count: int = 0
+    """How many cells in the lower half are whole numbers, dates or times."""
 
 
 def _find_separator(text: str) -> str:
-    """The one that parts the rows and the names above them alike, and then the one that leaves most whole values."""
-    lines = [line.strip().strip('"') for line in text.split("\n", SNIFFED_ROWS)[:SNIFFED_ROWS] if line.strip()]
-    lower = lines[len(lines) // 2 :]
-    is_one_column = 2 * sum(map(is_value, lower)) > len(lower)
+    """Finds the separator that splits the data and the names above them alike, and that leaves most whole values."""
+    lines = [line.strip().strip('"') for line in _first_lines(text) if line.strip()]
+    lower_lines = lines[len(lines) // 2 :]
+    looks_like_one_column = 2 * sum(map(is_value, lower_lines)) > len(lower_lines)
 
-    def fit(separator: str) -> tuple[bool, bool, int]:
-        try:
-            rows = islice(_rows(text, separator, trim=separator == " "), SNIFFED_ROWS)
-            rows = [row for row in rows if not is_comment(row)]
-        except csv.Error:
-            return False, False, 0
-        if (width := usual_width(rows)) < 2:
-            return False, False, 0
-        names = [row.cells for row in rows if len(row.cells) >= width and not has_value(row)]
-        if separator == " ":
-            names = [cells for cells in names if not re.search("[\t;|,]", "".join(cells))]
-        if is_one_column and not (separator == "," and names and not _ends_in_a_unit(names[-1], text)):
-            return False, False, 0  # as 19,98 under "size, mm", or a date with its time
-        cells = [cell for row in rows[len(rows) // 2 :] for cell in row.cells]
-        if separator in ", " and 2 * sum("\t" in cell or ";" in cell for cell in cells) > len(rows):
-            return True, False, 0
-        return True, bool(names), sum(map(is_value, cells))
-
-    fits = {separator: fit(separator) if separator in text else (False, False, 0) for separator in _SEPARATORS}
-    if any(fits[separator][0] and fits[separator][2] for separator in "\t;|"):
-        del fits[" "]  # a title's words, or spaces between thousands
-    if fits[best := max(fits, key=fits.__getitem__)][0]:
+    fits = {separator: _fit(text, separator, looks_like_one_column) for separator in SEPARATORS}
+    if any(fits[separator].value_count for separator in _PLAIN_SEPARATORS):
+        del fits[" "]  # the spaces are then between a title's words, or between thousands
+    best = max(fits, key=lambda separator: fits[separator])
+    if fits[best].gives_columns:
         return best
-    names = [*takewhile(lambda line: not is_value(line), lines)][-1:]  # the rows may all stop after their first cell
-    for separator in "\t;|" if any("," in line for line in lower) else "\t;|,":
-        if names and separator in names[0] and not _ends_in_a_unit(names[0].split(", "), text):
+
+    # The rows of data may all stop after their first cell, so that only the header has a separator.
+    lines_above_data = list(takewhile(lambda line: not is_value(line), lines))
+    header = lines_above_data[-1] if lines_above_data else ""
+    has_decimal_commas = any("," in line for line in lower_lines)
+    candidates = _PLAIN_SEPARATORS if has_decimal_commas else _PLAIN_SEPARATORS + ","
+    for separator in candidates:
+        if separator in header and not _ends_in_a_unit(header.split(", "), text):
             return separator
     return "\t"
+
+
+def _fit(text: str, separator: str, looks_like_one_column: bool) -> _Fit:
+    """Tries one separator on the start of a text."""
+    if separator not in text:
+        return _Fit()
+    try:
+        sample = islice(_read_rows(text, separator, trim=separator == " "), SNIFFED_ROWS)
+        rows = [row for row in sample if not is_comment(row)]
+    except csv.Error:
+        return _Fit()
+    width = usual_width(rows)
+    if width < 2:
+        return _Fit()
+
+    headers = [row.cells for row in rows if len(row.cells) >= width and not has_value(row)]
+    if separator == " ":
+        headers = [cells for cells in headers if not re.search("[\t;|,]", "".join(cells))]
+    if looks_like_one_column:
+        # Lines like 19,98 are two cells only under two names. Under "size, mm" they are one, as is a date and time.
+        has_several_names = separator == "," and bool(headers) and not _ends_in_a_unit(headers[-1], text)
+        if not has_several_names:
+            return _Fit()
+
+    lower_cells = [cell for row in rows[len(rows) // 2 :] for cell in row.cells]
+    if separator in ", ":
+        unsplit_count = sum("\t" in cell or ";" in cell for cell in lower_cells)
+        if 2 * unsplit_count > len(rows):
+            return _Fit(gives_columns=True)
+    return _Fit(gives_columns=True, gives_header=bool(headers), value_count=sum(map(is_value, lower_cells)))
+
+
+def _ends_in_a_unit(names: list[str], text: str) -> bool:
+    """Whether the last of the names is a unit after a comma, as in `size, mm`. A lone Latin letter is a name."""
+    last = names[-1]
+    return is_unit(last) and f", {last}" in text and not re.fullmatch("[A-Za-z]", last)

@@ -46,6 +46,7 @@ from dopusk.protocols.profiles.reader import read_profile
 from dopusk.protocols.redaction import secret_pattern
 from dopusk.protocols.signals import read_recording
 from dopusk.protocols.tables.dates import parse_moment
+from dopusk.protocols.tables.dfq import dfq_text
 from dopusk.protocols.tables.options import UNAIDED
 from dopusk.protocols.tables.reader import read_table
 from tests.support.shared import ROOT
@@ -255,6 +256,7 @@ PARSERS = {
     ),
     "table": Parser(lambda data: read_table(data, "file"), TABLES),
     "gauge file": Parser(lambda data: read_gauge_file(data, "file", ["part", "d"], UNAIDED, None), TABLES),
+    "dfq export": Parser(lambda data: dfq_text(read_table(data, "file"), "shaft"), TABLES[:1], ValueError),
     "workbook": Parser(lambda data: read_table(data, "file"), [workbook(MEMBERS[SHEET])]),
     "sheet": Parser(lambda data: read_table(workbook(data), "file"), [MEMBERS[SHEET]]),
     "recording": Parser(
