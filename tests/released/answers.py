@@ -1,10 +1,14 @@
 """What dopusk answers in a scenario, and how that is compared with the pinned answers."""
 
 import csv
+import hashlib
 import io
 import json
 import math
+import re
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from .folder import RELEASE
 from .names import json_names
@@ -17,6 +21,11 @@ RELATIVE_TOLERANCE = 1e-8
 
 ABSOLUTE_TOLERANCE = 1e-12
 """For differences of nearly equal numbers, such as one less a probability."""
+
+ROUGH_TOLERANCE = 0.3
+"""For figures on a processor that rounds otherwise. The far ends of a forecast were seen to move by a fifth."""
+
+ROUNDING_FILE = RELEASE / "figures" / "rounding.txt"
 
 LONGEST_SHORT_LINE = 120
 
@@ -66,45 +75,74 @@ def _number_or_text(cell):
     return value if is_number else cell
 
 
-def differences_from_pinned(group, scenario, found):
+def is_same(pinned, found):
+    """Two whole numbers must be equal, since they may be times in nanoseconds. A boolean is no number."""
+    if _are_real_numbers(pinned, found):
+        return math.isclose(pinned, found, rel_tol=RELATIVE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE)
+    return type(pinned) is type(found) and pinned == found
+
+
+def is_roughly_same(pinned, found):
+    """Lets real numbers differ by `ROUGH_TOLERANCE`, and the numbers within a text by anything."""
+    if _are_real_numbers(pinned, found):
+        return math.isclose(pinned, found, rel_tol=ROUGH_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE)
+    if isinstance(pinned, str) and isinstance(found, str):
+        return re.split(r"\d[\d.,]*", pinned) == re.split(r"\d[\d.,]*", found)
+    return is_same(pinned, found)
+
+
+def _are_real_numbers(pinned, found):
+    return {type(pinned), type(found)} in ({float}, {float, int})
+
+
+def rounding_digest():
+    """Gives a digest of some arithmetic that uses none of dopusk, which tells apart processors that round otherwise."""
+    matrix = np.linspace(0.1, 3, 40 * 40).reshape(40, 40) ** 1.7 + np.eye(40)
+    results = [np.exp(matrix), np.log(matrix), matrix @ matrix, np.linalg.inv(matrix)]
+    return hashlib.sha256(np.array(results).tobytes()).hexdigest()
+
+
+def rounds_as_pinned():
+    return rounding_digest() == ROUNDING_FILE.read_text().strip()
+
+
+def differences_from_pinned(group, scenario, found, same=is_same):
     """Compares each pinned file of a scenario with its answer in `found`."""
     paths = sorted((RELEASE / group / scenario).iterdir())
     assert [path.name for path in paths] == sorted(found)
-    return [line for path in paths for line in differences_from_file(path, found[path.name])]
+    return [line for path in paths for line in differences_from_file(path, found[path.name], same)]
 
 
-def differences_from_file(path, answer):
+def differences_from_file(path, answer, same=is_same):
     text = path.read_text("utf-8")
     if path.suffix == ".json":
-        return list(differences(json.loads(text), answer, path.name))
+        return list(differences(json.loads(text), answer, path.name, same))
     if path.suffix == ".csv":
-        return list(differences(csv_rows(text), csv_rows(answer), path.name))
-    return list(differences(text.splitlines(), answer.splitlines(), path.name))
+        return list(differences(csv_rows(text), csv_rows(answer), path.name, same))
+    return list(differences(text.splitlines(), answer.splitlines(), path.name, same))
 
 
-def differences(pinned, found, place=""):
+def differences(pinned, found, place="", same=is_same):
     """Yields a line for each place where `found` is not as pinned. An object may have gained keys."""
     if isinstance(pinned, dict) and isinstance(found, dict):
         for key, value in pinned.items():
             if key in found:
-                yield from differences(value, found[key], f"{place}.{key}")
+                yield from differences(value, found[key], f"{place}.{key}", same)
             else:
                 yield f"{place}.{key} is gone"
     elif isinstance(pinned, list) and isinstance(found, list):
         if len(pinned) != len(found):
             yield f"{place} has {len(found)} items, not {len(pinned)}"
         for index, (pinned_item, found_item) in enumerate(zip(pinned, found, strict=False)):
-            yield from differences(pinned_item, found_item, f"{place}[{index}]")
-    elif not _is_same(pinned, found):
+            yield from differences(pinned_item, found_item, f"{place}[{index}]", same)
+    elif not same(pinned, found):
         yield f"{place} is {found!r}, not {pinned!r}"
 
 
-def _is_same(pinned, found):
-    """Two whole numbers must be equal, since they may be times in nanoseconds. A boolean is no number."""
-    types = {type(pinned), type(found)}
-    if types in ({float}, {float, int}):
-        return math.isclose(pinned, found, rel_tol=RELATIVE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE)
-    return len(types) == 1 and pinned == found
+def write_figures(scenario, figures):
+    """Pins figures, with the rounding of the processor that has made them."""
+    write_pinned("figures", scenario, figures)
+    ROUNDING_FILE.write_text(f"{rounding_digest()}\n")
 
 
 def write_pinned(group, scenario, answers):

@@ -125,6 +125,7 @@ class Scenario:
         self._heard = stack.enter_context(self._broker.start().subscribed())
         (folder / "incoming").rename(folder / "away")
         self.daemon = self._configured_cell().start(wait_for_devices=False)
+        self._wait_until_judged()
         until(self._has_delivered)
 
     def _configured_cell(self):
@@ -142,6 +143,15 @@ class Scenario:
     def _has_delivered(self):
         forwarders = self.daemon.state()["forwarders"].values()
         return all(each["caught_up"] and each["backlog_records"] is not None for each in forwarders)
+
+    def _wait_until_judged(self):
+        """Waits until all that is recorded has had its effect, which a reply does not wait for.
+
+        A repeated part changes nothing, but is answered only after the earlier inputs have reached the monitor. The
+        models may then still have a backlog, except in the first release.
+        """
+        assert self._http("/api/parts/station", {"id": "S-44", "runout": 0})[0] == 200
+        until(lambda: not self.daemon.state().get("models", {}).get("backlog_jobs"))
 
     def ask_for_state(self):
         state = self._get("/api/state")
@@ -242,6 +252,7 @@ class Scenario:
         self._request("import_parts", **picked(self._imports["earlier_parts"], "columns", "rows"))
         self._request("import_outages", **picked(self._imports["earlier_outages"], "worked_h", "outages"))
         self._request("tool_change", parameter="diameter")
+        self._wait_until_judged()
         self.answers.facts["imported-again.json"] = {
             "finished_runs": len(self._get("/api/parameters/diameter", "/api/parameters/NAME")["earlier"]),
             "failures": self.daemon.state()["failures"]["failures"],
@@ -251,6 +262,7 @@ class Scenario:
         """The alert was raised in the deleted session."""
         (raised,) = [alert for alert in self.daemon.state()["alerts"] if alert["kind"] == "bad_file"]
         reply = self._over_mqtt("commands", {"action": "acknowledge", "id": raised["id"], "comment": "a note"})
+        self._wait_until_judged()
         (now,) = [alert for alert in self.daemon.state()["alerts"] if alert["kind"] == "bad_file"]
         self.answers.facts["acknowledged.json"] = {"reply": reply, "alert": picked(now, "id", "state", "comment")}
 

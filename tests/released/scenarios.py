@@ -7,7 +7,7 @@ It never touches the facts or the names.
 import tempfile
 from pathlib import Path
 
-from .answers import write_pinned
+from .answers import write_figures
 from .folder import copy_cell
 from .offline import as_recorded, continued
 from .online import started
@@ -23,4 +23,4 @@ def play(scenario):
 
 if __name__ == "__main__":
     for name in SCENARIOS:
-        write_pinned("figures", name, play(name).figures)
+        write_figures(name, play(name).figures)

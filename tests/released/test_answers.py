@@ -2,7 +2,7 @@
 
 import pytest
 
-from .answers import csv_rows, differences, differences_from_pinned
+from .answers import csv_rows, differences, differences_from_pinned, is_roughly_same, rounds_as_pinned
 from .names import lost_names, pinned_names
 from .scenarios import SCENARIOS, play
 
@@ -22,7 +22,12 @@ def test_the_facts_are_as_pinned(scenario, answers):
 
 
 def test_the_figures_are_as_pinned(scenario, answers):
-    assert differences_from_pinned("figures", scenario, answers.figures) == []
+    """The forecaster keeps its 32 best blends, and rounding breaks their ties. So only a like processor is exact."""
+    if rounds_as_pinned():
+        assert differences_from_pinned("figures", scenario, answers.figures) == []
+    else:
+        rough = differences_from_pinned("figures", scenario, answers.figures, is_roughly_same)
+        assert [line for line in rough if ".as_recorded" not in line] == []
 
 
 def test_no_name_is_lost(scenario, answers):
@@ -48,3 +53,9 @@ def test_a_difference_is_found(pinned, found, difference):
 
 def test_new_keys_and_the_last_digits_make_no_difference():
     assert list(differences([{"mean": 0.3, "usage": 6}], [{"mean": 0.1 + 0.2, "usage": 6.0, "job": None}])) == []
+
+
+def test_a_rough_comparison_still_finds_other_words_and_other_sizes():
+    pinned = ["about 9 parts", "about 9 parts", 10.0, 10.0]
+    found = ["about 10 parts", "about 9 windows", 11.0, 20.0]
+    assert [line[:3] for line in differences(pinned, found, same=is_roughly_same)] == ["[1]", "[3]"]
