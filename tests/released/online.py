@@ -164,6 +164,7 @@ class Scenario:
         facts = self.answers.facts
         facts["open-alerts.json"] = _alert_facts(state["alerts"])
         facts["runs.json"] = {name: _run_facts(chart) for name, chart in charts.items()}
+        facts["windows.json"] = _present_run(charts["thermal_growth"], "value")
         facts["outage.json"] = picked(state["failures"], "down", "failures", "maintenances")
         facts["stand.json"] = picked(self._request("stand", command="status"), "state", "fault")
         facts["trials.json"] = self._request("stand", command="trials")
@@ -365,9 +366,14 @@ def _run_facts(chart):
     """Picks what a parameter's chart says of its runs, apart from all that is fitted."""
     return {
         **picked(chart, "time", "run", "usage", "value"),
-        "measured_in_this_run": chart["remembered"]["usage"] + chart["measurements"]["usage"],
+        "measured_in_this_run": _present_run(chart, "usage"),
         "finished_runs": len(chart["earlier"]),
     }
+
+
+def _present_run(chart, key):
+    """Gives the usages or the values of a chart's present run: those from before the start, and those since."""
+    return chart["remembered"][key] + chart["measurements"][key]
 
 
 def _point_of(line):
