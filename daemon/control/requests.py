@@ -1,106 +1,72 @@
-"""What can be said to a running daemon, as JSON (docs/interfaces.md)."""
+"""The table of requests, and the reading of one from JSON (docs/interfaces.md)."""
 
+import importlib
 import json
 import re
-from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import ValidationError
 
 from ...core.errors import InputError, suggest
-from ...core.records import OutageKind
-from ...core.settings import Number, Positive, Settings, Whole, explain, wrong
-from ..stand.requests import StandRequest
+from ...core.settings import explain
+from .handlers.base import Request
+from .handlers.imports import MOST_IMPORTED_ROWS
 
-MOST_IMPORTED_ROWS = 10_000
+__all__ = ["MOST_IMPORTED_ROWS", "REQUESTS", "load_request", "parse_request"]
 
-_DEEPEST = 20
-_HALF_LETTER = re.compile("[\ud800-\udfff]")
-_Text = Annotated[str, Field(max_length=1000)]
-_Cause = Annotated[str, Field(min_length=1, max_length=200)]
-_Hours = Annotated[Number, Field(ge=0, lt=1e9)]
+REQUESTS = {
+    "backlog": ".backlog:BacklogRequest",
+    "import_parts": ".imports:HistoryRequest",
+    "acknowledge": ".operator:OperatorRequest",
+    "tool_change": ".operator:OperatorRequest",
+    "adjust": ".operator:OperatorRequest",
+    "failure": ".failure_log:ReportRequest",
+    "maintenance": ".failure_log:ReportRequest",
+    "repaired": ".failure_log:ReportRequest",
+    "import_outages": ".imports:OutagesRequest",
+    "stand": ".stand:StandCommandRequest",
+}
+"""For each action, the subclass of `Request` that checks and handles it, as `module:class`, relative to `handlers`."""
 
+_MOST_NESTING = 20
+"""No request needs as many levels, and far more would exhaust the stack when the record is written."""
 
-class _Signed(Settings):
-    comment: _Text = ""
-    by: _Text = ""
+_MOST_QUOTED_LETTERS = 100
+"""How much of an unknown action the reply repeats."""
 
-
-class OperatorRequest(_Signed):
-    action: Literal["acknowledge", "tool_change", "adjust"]
-    id: _Text | None = None
-    parameter: _Text | None = None
-    tool: _Text | Whole | None = None
-    amount: Annotated[Number, Field(gt=-1e30, lt=1e30)] | None = None
-
-
-class ReportRequest(_Signed):
-    action: Literal["failure", "maintenance", "repaired"]
-    cause: _Cause | None = None
-    kind: Literal["functional", "parametric"] = "functional"
-    minutes: Annotated[Positive, Field(lt=1e9)] | None = None
-
-    @model_validator(mode="after")
-    def _has_cause(self) -> Self:
-        if self.action == "failure" and not (self.cause or "").strip():
-            raise wrong("is missing", "cause")
-        return self
+_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-class OutagesRequest(_Signed):
-    action: Literal["import_outages"]
-    worked_h: _Hours
-    outages: tuple[tuple[_Hours, _Hours | None, _Cause, OutageKind], ...]
-
-    @model_validator(mode="after")
-    def _are_in_order(self) -> Self:
-        if (times := [*(outage[0] for outage in self.outages), self.worked_h]) != sorted(times):
-            raise wrong("should be in order, and within worked_h", "outages")
-        return self
-
-
-class HistoryRequest(_Signed):
-    action: Literal["import_parts"]
-    columns: tuple[_Text, ...]
-    run: _Text | None = None
-    usage: _Text | None = None
-    rows: Annotated[tuple[tuple[_Text, ...], ...], Field(min_length=1, max_length=MOST_IMPORTED_ROWS)]
-
-    @model_validator(mode="after")
-    def _are_even(self) -> Self:
-        if any(len(row) != len(self.columns) for row in self.rows):
-            raise wrong("should each have a cell for every column", "rows")
-        return self
-
-
-class BacklogRequest(_Signed):
-    action: Literal["backlog"]
-
-
-Request = BacklogRequest | HistoryRequest | OperatorRequest | ReportRequest | OutagesRequest | StandRequest
-
-_BY_ACTION = {action: kind for kind in get_args(Request) for action in get_args(kind.model_fields["action"].annotation)}
+def load_request(action: str) -> type[Request]:
+    """Imports the class of a known action."""
+    module, _, class_name = REQUESTS[action].partition(":")
+    return getattr(importlib.import_module(module, f"{__package__}.handlers"), class_name)
 
 
 def parse_request(payload: bytes) -> Request:
+    """Reads a request, and checks it against the model of its action. Anything wrong raises `InputError`."""
     try:
         table = json.loads(payload)
         action = str(table["action"])
     except (ValueError, RecursionError, TypeError, KeyError):
         raise InputError('a request is JSON with an action, as {"action": "tool_change"}') from None
     _check_recordable(table)
-    if action not in _BY_ACTION:
-        raise InputError(f'there is no action "{action[:100]}"; {suggest(action[:100], _BY_ACTION)}')
+    if action not in REQUESTS:
+        shown = action[:_MOST_QUOTED_LETTERS]
+        raise InputError(f'there is no action "{shown}"; {suggest(shown, REQUESTS)}')
     try:
-        return _BY_ACTION[action].model_validate(table)
+        return load_request(action).model_validate(table)
     except ValidationError as error:
         raise InputError(explain(error.errors()[0], "", "the request")) from None
 
 
 def _check_recordable(value: object, depth: int = 0) -> None:
-    """Python's JSON allows more than a record or a reply can hold."""
-    if depth > _DEEPEST:
-        raise InputError(f"a request is nested at most {_DEEPEST} deep")
-    if isinstance(value, str) and _HALF_LETTER.search(value):
+    """Refuses what Python's JSON allows, but a record or a reply cannot hold."""
+    if depth > _MOST_NESTING:
+        raise InputError(f"a request is nested at most {_MOST_NESTING} deep")
+    if isinstance(value, str) and _LONE_SURROGATE.search(value):
         raise InputError("the request holds half of a UTF-16 surrogate pair; send it as UTF-8")
-    for each in [*value, *value.values()] if isinstance(value, dict) else value if isinstance(value, list) else ():
-        _check_recordable(each, depth + 1)
+    if isinstance(value, dict):
+        value = [*value.keys(), *value.values()]
+    if isinstance(value, list):
+        for member in value:
+            _check_recordable(member, depth + 1)

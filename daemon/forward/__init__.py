@@ -1,1 +1,4 @@
-"""Forwarders: cursors on the journal that move only when a server has accepted."""
+"""The outputs. Each has a forwarder: a cursor on the journal that moves only when its server has accepted.
+
+A new output is a subclass of `SimpleForwarder` (simple.py) in a file here, and a line in `OUTPUTS` (config/outputs.py).
+"""

@@ -1,4 +1,4 @@
-"""What the forwarders share: a cursor that follows the journal, patience with a server, and alerts when it ends."""
+"""What all forwarders share: a cursor that follows the journal, retries, and alerts about the server."""
 
 import asyncio
 import contextlib
@@ -6,13 +6,17 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping, Sequence
-from typing import ClassVar, NoReturn
+from dataclasses import dataclass
+from typing import ClassVar, Generic, NoReturn, TypeVar
 
 from ...core.errors import OperationError
 from ...core.records import Record
 from ...core.tasks import running
-from ...core.translation import Text, Words, comma
-from ..config.model import ServerSettings
+from ...core.translation import Text, _, joined, pgettext
+from ...protocols.record_codec import KINDS
+from ..config.outputs import OutputSettings
+from ..control.protocol import Answer
+from ..ingest.health import InputHealth
 from ..status.cell import Status
 from ..store.cursor import Cursor
 from ..store.database import Place
@@ -24,69 +28,103 @@ from .server_alerts import Report, ServerAlerts
 SERVER_FAILING = "server_failing"
 
 _FIRST_PAUSE_S = 0.5
+"""The pause after a first failure. It doubles with each further one, up to the forwarder's `longest_pause_s`."""
+
 _REVIEW_EVERY_S = 0.5
+"""How often the alerts about the server are brought up to date, and deleted sessions are looked for."""
+
 _POLL_S = 0.02
-_HISTORY_PATIENCE_S = 3  # the history is saved straight after a session is closed, unless its disk fails
-_HISTORY_IS_LOST = Words(
-    "The history cannot be read either, so nothing of it can be recovered.",
-    "История тоже не читается, поэтому восстановить ничего нельзя.",
-)
+"""The step of the short waits for something that sets no event."""
+
+_HISTORY_PATIENCE_S = 3
+"""How long to wait for the history. It is saved straight after a session is closed, unless its disk fails."""
+
+SettingsT = TypeVar("SettingsT", bound=OutputSettings)
 
 log = logging.getLogger(__name__)
 
 
-class Forwarder(ABC):
-    """Sends the journal to one server."""
+@dataclass(frozen=True)
+class OutputContext:
+    """What a forwarder is given besides its settings."""
 
-    name: ClassVar[str]
-    """The server's section in the config, and the subject of its alerts."""
-    title: ClassVar[Text]
-    """The server in a sentence. The Russian is in the form that follows "передача"."""
-    longest_pause_s: ClassVar[float]
-    kinds: ClassVar[Collection[str]]
+    name: str
+    """The output's section in the config. It also names its cursor, and is the subject of its alerts."""
+    journal: Journal
+    cursor: Cursor
+    status: Status
+    report: Report | None
+    """Records a condition of the server. In a replay it is None, and there are only log lines."""
+    answer: Answer | None
+    """Answers a request that comes through the server. In a replay it is None."""
+    mqtt_parts: InputHealth | None
+    """The health of the input that takes parts from the MQTT broker, if there is one."""
+
+
+class Forwarder(ABC, Generic[SettingsT]):
+    """Sends the journal to one server. Most outputs need only its subclass `SimpleForwarder`.
+
+    One that keeps a connection or has several batches in flight implements `_deliver`. That reads with `_read`, sends
+    within `_awaiting_answer`, counts `_answers`, and then calls `_advance` and `_note_recovery`.
+    """
+
+    settings_type: ClassVar[type[OutputSettings]]
+    """The model of the output's section in the config."""
+    record_types: ClassVar[Collection[type[Record]]]
     """The kinds of record that the server gets."""
+    longest_pause_s: ClassVar[float] = 15
+    """The longest pause between attempts. It trades the load on a failing server against the delay once it is back."""
 
-    def __init__(
-        self, settings: ServerSettings, journal: Journal, cursor: Cursor, live: Status, report: Report | None
-    ) -> None:
-        self.delivery = live.deliveries[self.name]
-        self._lost_after_s = settings.lost_after_s
-        self._journal = journal
-        self._cursor = cursor
-        self._live = live
-        self._data_dir = live.config.cell.data_dir
-        self._alerts = ServerAlerts(self.name, live, report)
-        self._news = asyncio.Event()
-        self._hurry = asyncio.Event()
-        self._telling_of_loss = asyncio.Lock()
+    def __init__(self, settings: SettingsT, context: OutputContext) -> None:
+        self.name = context.name
+        self.settings = settings
+        self.status = context.status
+        self.delivery = context.status.deliveries[context.name]
+        self.kinds = frozenset(KINDS[record_type] for record_type in self.record_types)
+        self._journal = context.journal
+        self._cursor = context.cursor
+        self._data_dir = context.status.config.cell.data_dir
+        self._alerts = ServerAlerts(context.name, context.status, context.report)
+
+        self._news = asyncio.Event()  # there may be more to send
+        self._hurry = asyncio.Event()  # the daemon is about to stop
+
+        self._answers = 0  # how often the server has answered since the start
         self._pause_s = _FIRST_PAUSE_S
-        self._answers = 0
         self._failing_since_s: float | None = None
-        self._waiting_since_s: list[float] = []
-        self._salvaged = range(0)
-        self._damaged_session: int | None = None
-        live.listeners.append(self._on_records)
+        self._waiting_since_s: list[float] = []  # for each request that has no answer yet
+
+        self._reporting_loss = asyncio.Lock()
+        self._salvaged_sessions = range(0)
+        self._damaged_session: int | None = None  # the last one whose damage was reported
+
+    @property
+    def title(self) -> Text:
+        """The server as the recipient in a sentence, such as "Delivery to … has resumed"."""
+        return pgettext("recipient", "[{name}]", name=self.name)
 
     async def run(self) -> None:
         """Delivers until it is cancelled."""
         try:
-            await self._save_cursor()
-            async with running([self._keep_reviewing(), self._keep_looking_for_gaps()]):
-                await self._keep_delivering()
+            with self.status.listening(self._on_records):
+                await self._save_cursor()
+                async with running([self._keep_reviewing(), self._keep_looking_for_gaps()]):
+                    await self._keep_delivering()
         finally:
             self._cursor.note_ends(*self._journal.ends)
-            self._cursor.is_finished = self._cursor.delivered == self._journal.end
+            self._cursor.is_finished = self._is_at_end()
             self._cursor.save()
 
     async def drain(self, patience_s: float) -> bool:
-        """Waits until the server has everything, or until `patience_s` pass with no progress."""
+        """Waits until the server has everything, or until `patience_s` pass with no progress. It says if it has."""
         self._hurry.set()
         self._news.set()
-        progress = None
+        last_progress = None
         deadline_s = 0.0
         while not self._is_done():
-            if progress != (self._cursor.delivered, self._answers):
-                progress = self._cursor.delivered, self._answers
+            progress = (self._cursor.delivered, self._answers)
+            if progress != last_progress:
+                last_progress = progress
                 deadline_s = time.monotonic() + patience_s
             if time.monotonic() >= deadline_s:
                 return False
@@ -95,36 +133,49 @@ class Forwarder(ABC):
 
     @abstractmethod
     async def _deliver(self) -> None:
-        """Connects and follows the journal, until something goes wrong."""
+        """Connects and follows the journal, until something goes wrong. It is then called again after a pause."""
 
-    @abstractmethod
-    def _salvage_words(self, counts: Mapping[str, int]) -> Text:
-        """What the server gets from the history in place of a session, given the counts by kind, and what it cannot."""
+    def _describe_salvage(self, counts: Mapping[str, int]) -> Text:
+        """Says what the server gets from the history in place of a lost session, given the counts by kind."""
+        return _(
+            "It gets what the history holds (records: {records}). The rest cannot be recovered.",
+            records=sum(counts.values()),
+        )
 
     def _on_records(self, records: Sequence[Record]) -> None:
+        """Hears of each commit."""
         self._news.set()
 
     def _is_done(self) -> bool:
-        return self._cursor.delivered == self._journal.end
+        """Whether the server has all that it is to get."""
+        return self._is_at_end()
 
     async def _keep_delivering(self) -> NoReturn:
         while True:
             try:
                 await self._deliver()
             except Exception as error:  # a fault here must not stop the recording
-                if not isinstance(error, OperationError) and str(error) != self.delivery.problem:
+                problem = str(error) or type(error).__name__
+                if not isinstance(error, OperationError) and problem != self.delivery.problem:
                     log.exception("[%s] failed", self.name)
-                await self._back_off(str(error) or type(error).__name__)
+                await self._back_off(problem)
 
     # The journal and the cursor
 
+    def _is_at_end(self) -> bool:
+        return self._cursor.delivered == self._journal.end
+
     async def _read(self, after: Place, wanted: Wanted, until: Place | None = None) -> Batch:
+        """Reads the batch that follows a place, up to `until` if that is given."""
         self._cursor.note_ends(*self._journal.ends)
         known_end = self._cursor.ends.get(after.session, 0)
         return await asyncio.to_thread(self._journal.read, after, wanted, until, known_end)
 
     async def _advance(self, place: Place, has_sent: bool) -> None:
-        """Passing records that were not for the server is not worth a write to the disk, but leaving a session is."""
+        """Moves the cursor.
+
+        Passing records that were not for the server is not worth a write to the disk, but leaving a session is.
+        """
         has_left_session = place.session != self._cursor.delivered.session
         self._cursor.advance(place)
         if has_sent or has_left_session:
@@ -135,56 +186,72 @@ class Forwarder(ABC):
         await asyncio.to_thread(self._cursor.save)
 
     async def _wait_for_news(self) -> None:
-        self.delivery.caught_up = self._cursor.delivered == self._journal.end
+        """Waits until there may be more to send. The caller clears `_news` before it looks at the journal."""
+        self.delivery.caught_up = self._is_at_end()
         await self._news.wait()
 
     # Lost sessions
 
     async def _salvage(self, loss: Loss) -> AsyncIterator[list[Record]]:
-        """Tells of the loss, and gives what the history holds of those sessions, once for each."""
-        await self._tell_of(loss)
-        if loss.sessions == self._salvaged:
+        """Reports the loss, and yields what the history holds of those sessions, unless that has been sent."""
+        await self._report_loss(loss)
+        if loss.sessions == self._salvaged_sessions:
             return
         pages = salvage(self._data_dir, loss.sessions, self.kinds)
-        while (records := await asyncio.to_thread(next, pages, None)) is not None:
+        while True:
+            records = await asyncio.to_thread(next, pages, None)
+            if records is None:
+                break
             yield records
         if loss.sessions[-1] < self._journal.end.session:  # of the present one, the history will hold more
-            self._salvaged = loss.sessions
+            self._salvaged_sessions = loss.sessions
 
-    async def _tell_of(self, loss: Loss) -> None:
+    async def _report_loss(self, loss: Loss) -> None:
+        """Raises `data_dropped`, once for each loss, and returns when the alert is recorded."""
         first = loss.sessions[0]
         last = loss.sessions[-1]
-        async with self._telling_of_loss:
-            if any(start <= first and last <= end for start, end in self._cursor.reported):
+        async with self._reporting_loss:
+            if self._is_reported(loss):
                 return
-            alert = self._alerts.open(DATA_DROPPED)
-            if loss.cause == "damaged" and first == self._damaged_session and alert and alert.state == "raised":
-                return  # it says that this session is damaged from an earlier record on
             await self._wait_for_history(last)
             counts = await asyncio.to_thread(count_salvage, self._data_dir, loss.sessions, self.kinds)
-            if loss.cause == "pruned" and counts is not None:
+            if counts is None:
+                salvaged = _("The history cannot be read either, so nothing of it can be recovered.")
+            elif loss.cause == "pruned":
                 log.info("[%s] gets what the history holds of sessions %d to %d", self.name, first, last)
                 return  # retention has raised an alert for a server that loses anything by it
-            lost = loss.words(self.title)
-            salvaged = _HISTORY_IS_LOST if counts is None else self._salvage_words(counts)
-            await self._alerts.tell_of_loss(Words(f"{lost.en} {salvaged.en}", f"{lost.ru} {salvaged.ru}"))
+            else:
+                salvaged = self._describe_salvage(counts)
+            await self._alerts.report_loss(joined(" ", [loss.words(self.title), salvaged]))
             if loss.cause == "damaged":
                 self._damaged_session = first
             else:
                 self._cursor.reported += ((first, last),)
                 await self._save_cursor()
 
+    def _is_reported(self, loss: Loss) -> bool:
+        first = loss.sessions[0]
+        last = loss.sessions[-1]
+        if any(start <= first and last <= end for start, end in self._cursor.reported):
+            return True
+        # An alert that nobody has acknowledged may say that this session is damaged from an earlier record on.
+        alert = self._alerts.find(DATA_DROPPED)
+        is_further_damage = loss.cause == "damaged" and first == self._damaged_session
+        return is_further_damage and alert is not None and alert.state == "raised"
+
     async def _wait_for_history(self, session: int) -> None:
-        """The history trails the journal, so it may not yet hold the end of a session that has just been closed."""
-        end = next((end for end in self._journal.ends[:-1] if end.session == session), None)
+        """Waits briefly until the history, which trails the journal, holds the end of a session that was closed."""
+        closed_ends = {end.session: end for end in self._journal.ends[:-1]}
+        if session not in closed_ends:
+            return
         deadline_s = time.monotonic() + _HISTORY_PATIENCE_S
-        while end and time.monotonic() < deadline_s:
-            if await asyncio.to_thread(history_has_reached, self._data_dir, end):
+        while time.monotonic() < deadline_s:
+            if await asyncio.to_thread(history_has_reached, self._data_dir, closed_ends[session]):
                 return
             await asyncio.sleep(_POLL_S)
 
     async def _keep_looking_for_gaps(self) -> NoReturn:
-        """A deleted session is told of even while the server is away, when a copy of it may still be found."""
+        """Reports a deleted session even while the server is away, when a copy of it may still be found."""
         while True:
             await asyncio.sleep(_REVIEW_EVERY_S)
             if self._cursor.delivered.session == self._journal.end.session:
@@ -192,25 +259,53 @@ class Forwarder(ABC):
             with contextlib.suppress(OSError):  # delivery meets the same fault, and reports it
                 for loss in await asyncio.to_thread(self._journal.gaps, self._cursor.delivered):
                     if loss.cause == "deleted" and self._cursor.delivered.session < loss.sessions.stop:
-                        await self._tell_of(loss)
+                        await self._report_loss(loss)
 
     # The server's health
 
     @contextlib.contextmanager
     def _awaiting_answer(self) -> Iterator[None]:
-        """The time spent in the block counts as the server's failing, should it last or end in an error."""
+        """Counts the time spent in the block as the server's failing, should it last or end in an error."""
         began_s = time.monotonic()
         self._waiting_since_s.append(began_s)
         try:
             yield
         except Exception:
-            self._failing_since_s = self._failing_since_s or began_s
+            self._note_failing_since(began_s)
             raise
         finally:
             self._waiting_since_s.remove(began_s)
 
+    def _note_failing_since(self, began_s: float) -> None:
+        """Notes when a spell of failures began, unless one is already under way."""
+        if self._failing_since_s is None:
+            self._failing_since_s = began_s
+
+    def _note_failure(self, problem: str) -> None:
+        """Shows a problem in the state, and logs it if it is a new one."""
+        if problem != self.delivery.problem:
+            log.warning("[%s] %s; everything is kept and will be sent later", self.name, problem)
+        self.delivery.problem = problem
+        self.delivery.caught_up = False
+        self._note_failing_since(time.monotonic())
+
+    def _note_recovery(self) -> None:
+        """Notes that the server works."""
+        if self.delivery.problem:
+            log.info("[%s] is delivering again", self.name)
+        self.delivery.problem = None
+        self._failing_since_s = None
+        self._pause_s = _FIRST_PAUSE_S
+
+    async def _back_off(self, problem: str, at_least_s: float = 0) -> None:
+        """Notes a failure, and pauses for longer than after the last."""
+        self._note_failure(problem)
+        pause_s = max(self._pause_s, at_least_s)
+        self._pause_s = min(2 * self._pause_s, self.longest_pause_s)
+        await self._pause(pause_s)
+
     async def _pause(self, seconds: float) -> None:
-        """Cut short, once, when the daemon is about to stop."""
+        """Sleeps. The pause that is under way when the daemon is about to stop is cut short, but no later one."""
         if self._hurry.is_set():
             await asyncio.sleep(seconds)
             return
@@ -218,50 +313,46 @@ class Forwarder(ABC):
             async with asyncio.timeout(seconds):
                 await self._hurry.wait()
 
-    async def _back_off(self, problem: str, at_least_s: float = 0) -> None:
-        if problem != self.delivery.problem:
-            log.warning("[%s] %s; everything is kept and will be sent later", self.name, problem)
-        self.delivery.problem = problem
-        self.delivery.caught_up = False
-        self._failing_since_s = self._failing_since_s or time.monotonic()
-        pause_s = max(self._pause_s, at_least_s)
-        self._pause_s = min(2 * self._pause_s, self.longest_pause_s)
-        await self._pause(pause_s)
-
-    def _recovered(self) -> None:
-        if self.delivery.problem:
-            log.info("[%s] is delivering again", self.name)
-        self.delivery.problem = None
-        self._failing_since_s = None
-        self._pause_s = _FIRST_PAUSE_S
-
     async def _keep_reviewing(self) -> NoReturn:
-        noted_end = self._journal.end
+        """Keeps the alerts up to date, and the cursor's file too while the server is away."""
+        saved_end = self._journal.end
         while True:
             self._review_alerts()
             await asyncio.sleep(_REVIEW_EVERY_S)
-            if self._cursor.delivered != self._journal.end:
-                self._news.set()  # a new session begins without any
-                if (self.delivery.problem or self._waiting_since_s) and noted_end != self._journal.end:
-                    noted_end = self._journal.end
-                    await self._save_cursor()  # so that the loss of what waits would be noticed after a crash
+            if self._is_at_end():
+                continue
+            self._news.set()  # a new session begins without a commit that would wake us
+            is_held_up = self.delivery.problem or self._waiting_since_s
+            if is_held_up and saved_end != self._journal.end:
+                saved_end = self._journal.end
+                await self._save_cursor()  # so that the loss of what waits would be noticed after a crash
 
     def _review_alerts(self) -> None:
+        """Raises or clears `server_failing`, and clears a `data_dropped` that has been acknowledged."""
         self._alerts.clear_acknowledged_loss()
-        now_s = time.monotonic()
-        failing_s = now_s - min([self._failing_since_s or now_s, *self._waiting_since_s])
-        if failing_s >= self._lost_after_s:
-            if not self._alerts.open(SERVER_FAILING):
-                self._alerts.keep_open(SERVER_FAILING, self._failing_words())
-        elif not self.delivery.problem and (self._answers or self.delivery.caught_up):
-            words = Words(f"Delivery to {self.title.en} has resumed.", f"Передача {self.title.ru} возобновилась.")
-            self._alerts.clear(SERVER_FAILING, words)
+        if self._failing_for_s() >= self.settings.lost_after_s:
+            if not self._alerts.find(SERVER_FAILING):
+                self._alerts.keep_open(SERVER_FAILING, self._describe_failure())
+        elif not self.delivery.problem and self._has_got_through():
+            self._alerts.clear(SERVER_FAILING, _("Delivery to {server} has resumed.", server=self.title))
 
-    def _failing_words(self) -> Text:
-        problem = self.delivery.problem or "it does not answer"
-        return Words(
-            f"Delivery to {self.title.en} has been failing for over {self._lost_after_s:g} s: {problem}. "
+    def _has_got_through(self) -> bool:
+        """Whether the server has answered since the start, or lacks nothing. Until then, an old alert stays open."""
+        return self._answers > 0 or self.delivery.caught_up
+
+    def _failing_for_s(self) -> float:
+        """Says for how long the server has been failing, or keeping a request waiting."""
+        now_s = time.monotonic()
+        began_s = min(self._waiting_since_s, default=now_s)
+        if self._failing_since_s is not None:
+            began_s = min(began_s, self._failing_since_s)
+        return now_s - began_s
+
+    def _describe_failure(self) -> Text:
+        return _(
+            "Delivery to {server} has been failing for over {seconds:g} s: {problem}. "
             "Everything is kept, and will be sent when the server takes it.",
-            f"Передача {self.title.ru} не удаётся дольше {comma(self._lost_after_s)} с. "
-            "Проверьте сервер и связь с ним. Данные сохраняются и будут переданы позже.",
+            server=self.title,
+            seconds=self.settings.lost_after_s,
+            problem=self.delivery.problem or "it does not answer",
         )

@@ -1,176 +1,254 @@
-"""Alerts, states and status to an MQTT broker (docs/interfaces.md)."""
+"""Alerts, states and status to an MQTT broker, and replies to the requests that it relays (docs/interfaces.md)."""
 
 import asyncio
 import contextlib
-import itertools
 import secrets
-import socket
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
-from urllib.parse import urlsplit
 
 import aiomqtt
 
 from ...core.errors import OperationError
 from ...core.records import Alert, Command, Record, iso_time
 from ...core.tasks import running
-from ...core.translation import Text, Words
+from ...core.translation import Text, _, pgettext
 from ...protocols.record_codec import KINDS
-from ..config.model import MqttSettings, read_secret
-from ..ingest.mqtt import taking_parts
-from ..status.cell import Status
+from ..config.model import MqttSettings
+from ..network.mqtt import LONGEST_PAUSE_S, NO_DELAY, broker_problem, client_options
 from ..status.results import to_json
 from ..status.summary import bounded
-from ..store.cursor import Cursor
 from ..store.database import Place
-from ..store.journal import Batch, Journal, Wanted
-from .base import Forwarder
-from .server_alerts import Report
-from .tls import certificate_problem, tls_context
+from ..store.journal import Wanted
+from ..store.losses import Loss
+from .base import Forwarder, OutputContext
 from .window import all_of
 
 HEARTBEAT_S = 30
+"""How often the summary is sent though it has not changed, so that the fleet can tell a quiet cell from a dead one."""
 
-_TIMEOUT_S = 10
 _GOODBYE_S = 1
-_ALERTS = Wanted({KINDS[Alert]}, batch_samples=8000)  # about a thousand of them
-_ALERTS_IN_FLIGHT = 100  # one part may raise an alert for each of hundreds of parameters
-_CELL_TOPICS = "reliability", "failures"
+"""How long a stop waits for the broker to take "offline"."""
+
+_BATCH_SAMPLES = 8000
+"""The size of a batch, which is about a thousand alerts."""
+
+_ALERTS_IN_FLIGHT = 100
+"""How many alerts may await their acknowledgement. One part may raise one for each of hundreds of parameters."""
+
+_CELL_TOPICS = "reliability", "failures", "summary"
+"""The states of the whole cell. Each parameter has one more, `state/<name>`."""
 
 
-def client_options(settings: MqttSettings) -> dict[str, Any]:
-    """Reads the password and the certificates, so that a wrong file is reported at the start."""
-    url = urlsplit(settings.url)
-    secure = url.scheme == "mqtts"
-    return {
-        "hostname": url.hostname,
-        "port": url.port or (8883 if secure else 1883),
-        "username": settings.user,
-        "password": read_secret(settings.password_file),
-        "tls_context": tls_context(settings.ca_file, settings.cert_file, settings.key_file) if secure else None,
-        "timeout": _TIMEOUT_S,
-        "keepalive": 15,
-        "max_queued_incoming_messages": 1000,
-    }
+class MqttForwarder(Forwarder[MqttSettings]):
+    """Publishes under `dopusk/<cell>`. The topics in this class are relative to that.
 
-
-class MqttForwarder(Forwarder):
-    """Alerts come from the journal, each at least once and in order. Of a state, only the latest matters.
-
-    A new alert goes ahead of the states that wait, however many they are.
+    Alerts come from the journal, each at least once and in order. States come from the status, since only the latest
+    matters. A new alert goes ahead of the states that wait, however many they are.
     """
 
-    name = "mqtt"
-    title = Words("the MQTT broker", "брокеру MQTT")
-    longest_pause_s = 4
-    kinds = _ALERTS.kinds
+    settings_type = MqttSettings
+    record_types = (Alert,)
+    longest_pause_s = LONGEST_PAUSE_S
 
-    def __init__(
-        self, settings: MqttSettings, journal: Journal, cursor: Cursor, live: Status, report: Report | None = None
-    ) -> None:
-        super().__init__(settings, journal, cursor, live, report)
-        self._url = settings.url
-        self._options = client_options(settings)
-        # Otherwise a message may wait 40 ms behind the one before it.
-        self._options["socket_options"] = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
-        cell = live.config.cell.name
-        self._topic = f"dopusk/{cell}/replay" if live.replay else f"dopusk/{cell}"
-        self._identifier = f"dopusk-{cell}-replay-{secrets.token_hex(4)}" if live.replay else f"dopusk-{cell}"
-        self._answer = live.answer if settings.commands else None
-        self._retain = not live.replay
-        self._states: dict[str, dict[str, Any]] = {}
+    def __init__(self, settings: MqttSettings, context: OutputContext) -> None:
+        super().__init__(settings, context)
+        cell = self.status.config.cell.name
+        if self.status.replay:
+            self._prefix = f"dopusk/{cell}/replay"
+            self._identifier = f"dopusk-{cell}-replay-{secrets.token_hex(4)}"
+        else:
+            self._prefix = f"dopusk/{cell}"
+            self._identifier = f"dopusk-{cell}"
+        self._retain = not self.status.replay
+        self._options = {**client_options(settings), "socket_options": NO_DELAY}
+        self._answer = context.answer if settings.commands else None
+        self._parts_input = context.mqtt_parts
+        self._wanted = Wanted(self.kinds, _BATCH_SAMPLES)
+
+        self._sent_presence: str | None = None
+        self._sent_states: dict[str, dict[str, Any]] = {}
         self._stale: dict[str, None] = {}  # the topics whose state may have changed, in the order of their turns
+
         self._has_new_alert = False
-        self._sent_from_memory: Alert | None = None
+        self._sent_journal_fault: Alert | None = None  # it goes out before it is recorded, and not again afterwards
         self._sent_from_history: set[Alert] = set()
 
-    async def _deliver(self) -> None:
-        will = aiomqtt.Will(f"{self._topic}/status", "offline", qos=1, retain=self._retain)
-        intake, cell = self._live.intake, self._live.config.cell.name
-        parts = taking_parts(intake, cell, self._options) if intake and intake.devices else contextlib.nullcontext()
-        try:
-            async with contextlib.AsyncExitStack() as connections:
-                with self._awaiting_answer():
-                    await connections.enter_async_context(parts)
-                    # A client that has been connected once may seem to connect again when it has not, so each is new.
-                    client = aiomqtt.Client(
-                        identifier=self._identifier, will=will, max_inflight_messages=_ALERTS_IN_FLIGHT, **self._options
-                    )
-                    client.pending_calls_threshold = 2 * _ALERTS_IN_FLIGHT  # it warns of more than this
-                    await connections.enter_async_context(client)
-                try:
-                    async with running([self._listen(client), self._beat()]):
-                        await self._follow(client)
-                finally:  # leaving the block says goodbye properly, and the broker then drops the will
-                    with contextlib.suppress(aiomqtt.MqttError):
-                        await client.publish(will.topic, will.payload, 1, will.retain, timeout=_GOODBYE_S)
-        except aiomqtt.MqttError as error:
-            raise OperationError(f"{self._url}: {certificate_problem(error) or error}") from None
+    @property
+    def title(self) -> Text:
+        return pgettext("recipient", "the MQTT broker")
+
+    def _describe_salvage(self, counts: Mapping[str, int]) -> Text:
+        return _(
+            "It gets what the history holds (alerts: {alerts}). An alert that the history lacks cannot be recovered.",
+            alerts=counts.get(KINDS[Alert], 0),
+        )
 
     def _on_records(self, records: Sequence[Record]) -> None:
         super()._on_records(records)
         for record in records:
             name = record.about if isinstance(record, Command) else getattr(record, "parameter", None)
-            if name in self._live.config.parameters:
-                self._stale[f"state/{name}"] = None
-            self._has_new_alert |= isinstance(record, Alert)
-        self._has_new_alert |= self._live.journal_fault not in (None, self._sent_from_memory)
-        self._stale.update(dict.fromkeys([*_CELL_TOPICS, "summary"]))
+            if name in self.status.config.parameters:
+                self._mark_stale(f"state/{name}")
+            if isinstance(record, Alert):
+                self._has_new_alert = True
+        if self._unsent_journal_fault():
+            self._has_new_alert = True
+        self._mark_stale(*_CELL_TOPICS)
+
+    def _is_done(self) -> bool:
+        is_publishing = bool(self._waiting_since_s)
+        return super()._is_done() and not self._stale and not is_publishing
+
+    # The connection
+
+    async def _deliver(self) -> None:
+        will = aiomqtt.Will(f"{self._prefix}/status", "offline", qos=1, retain=self._retain)
+        # A client that has been connected once may seem to connect again when it has not, so each is new.
+        client = aiomqtt.Client(
+            identifier=self._identifier, will=will, max_inflight_messages=_ALERTS_IN_FLIGHT, **self._options
+        )
+        client.pending_calls_threshold = 2 * _ALERTS_IN_FLIGHT  # it warns of more than this
+        try:
+            async with contextlib.AsyncExitStack() as connection:
+                with self._awaiting_answer():
+                    await connection.enter_async_context(client)
+                try:
+                    async with running([self._listen(client), self._send_heartbeats(), self._watch_parts_input()]):
+                        await self._follow(client)
+                finally:  # leaving the block says goodbye properly, and the broker then drops the will
+                    with contextlib.suppress(aiomqtt.MqttError):
+                        await client.publish(will.topic, will.payload, will.qos, will.retain, timeout=_GOODBYE_S)
+        except aiomqtt.MqttError as error:
+            raise OperationError(broker_problem(self.settings, error)) from None
 
     async def _follow(self, client: aiomqtt.Client) -> NoReturn:
+        """Publishes everything afresh, since a broker that has restarted may have lost it, and then each change."""
         with self._awaiting_answer():
-            await client.subscribe([(f"{self._topic}/state/+", 0), (f"{self._topic}/commands", 1)])
-        await self._publish(client, "status", "online", self._retain)
-        self._states = {}  # a broker that has restarted may have lost them
-        self._stale = dict.fromkeys([*(f"state/{name}" for name in self._live.config.parameters), *_CELL_TOPICS])
-        self._stale["summary"] = None
+            await client.subscribe([(f"{self._prefix}/state/+", 0), (f"{self._prefix}/commands", 1)])
+        self._sent_presence = None
+        self._sent_states = {}
+        self._stale = {}
+        self._mark_stale(*(f"state/{name}" for name in self.status.config.parameters), *_CELL_TOPICS)
         while True:
             self._news.clear()
             self._has_new_alert = False
+            await self._send_presence(client)
             await self._send_alerts(client)
-            self._recovered()
+            if self._parts_input and self._parts_input.problem:
+                self._note_failure(self._parts_input.problem)
+            else:
+                self._note_recovery()
             await self._send_states(client)
             if not self._stale:
                 await self._wait_for_news()
 
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        """Takes what the broker sends. A client that only published would hear nothing of a dead broker."""
+        async for message in client.messages:
+            topic = message.topic.value.removeprefix(f"{self._prefix}/")
+            if topic == "commands":
+                await self._answer_command(client, message)
+            elif topic.startswith("state/"):
+                await self._review_state(client, message, topic.removeprefix("state/"))
+
+    async def _answer_command(self, client: aiomqtt.Client, message: aiomqtt.Message) -> None:
+        if self._answer and not message.retain:  # a retained one would be obeyed at every start
+            reply = await self._answer(message.payload, True)
+            await client.publish(f"{self._prefix}/replies", to_json(reply), qos=1)
+
+    async def _review_state(self, client: aiomqtt.Client, message: aiomqtt.Message, parameter: str) -> None:
+        """Deletes the retained state of a parameter that has left the config."""
+        if not message.retain:
+            # Our own echo, so the retained ones are through. Each echo holds the broker's next answer up for 40 ms.
+            await client.unsubscribe(f"{self._prefix}/state/+")
+        elif parameter not in self.status.assessments:
+            await client.publish(message.topic.value, b"", qos=1, retain=True)
+
+    async def _publish(self, client: aiomqtt.Client, topic: str, payload: str, retain: bool = False) -> None:
+        with self._awaiting_answer():
+            await client.publish(f"{self._prefix}/{topic}", payload, qos=1, retain=retain)
+        self._answers += 1
+
+    # Online and offline
+
+    async def _send_presence(self, client: aiomqtt.Client) -> None:
+        """Publishes `status`. A cell that takes parts from the broker is "online" only while it does take them."""
+        if self._parts_input is None or self._parts_input.is_connected:
+            presence = "online"
+        elif self._parts_input.problem:
+            presence = "offline"
+        else:
+            return  # its first attempt to connect is under way
+        if presence != self._sent_presence:
+            await self._publish(client, "status", presence, self._retain)
+            self._sent_presence = presence
+
+    async def _watch_parts_input(self) -> None:
+        if self._parts_input is None:
+            return
+        while True:
+            await self._parts_input.wait_for_change()
+            self._news.set()
+
+    # Alerts
+
+    def _unsent_journal_fault(self) -> Alert | None:
+        fault = self.status.journal_fault
+        return None if fault == self._sent_journal_fault else fault
+
     async def _send_alerts(self, client: aiomqtt.Client) -> None:
-        fault = self._live.journal_fault
-        if fault and fault != self._sent_from_memory:
+        """Sends the alert about a failing journal, and then those that the journal holds beyond the cursor."""
+        if fault := self._unsent_journal_fault():
             await self._publish_alert(client, fault)
-            self._sent_from_memory = fault
+            self._sent_journal_fault = fault
         end = self._journal.end
         while self._cursor.delivered < end:
-            batch = await self._read(self._cursor.delivered, _ALERTS)
+            batch = await self._read(self._cursor.delivered, self._wanted)
             if batch.end == self._cursor.delivered:
-                return
+                return  # the present session is spoilt, and can be read on once it has been closed
             if batch.loss:
-                await self._send_from_history(client, batch)
-            alerts = [alert for alert in batch.records if alert not in self._sent_from_history]
-            await self._publish_alerts(client, alerts)
+                await self._send_from_history(client, batch.loss)
+            await self._publish_alerts(client, self._not_yet_sent(batch.records))
             if batch.end.session != self._cursor.delivered.session:
                 self._sent_from_history.clear()
             await self._advance(batch.end, has_sent=bool(batch.records or batch.loss))
 
-    async def _send_from_history(self, client: aiomqtt.Client, batch: Batch) -> None:
-        """Of a damaged session, the alerts that were delivered are left out: their later changes might not follow."""
-        assert batch.loss
+    async def _send_from_history(self, client: aiomqtt.Client, loss: Loss) -> None:
+        """Sends the history's alerts in place of those that are lost.
+
+        Of a damaged session, the alerts that were delivered are left out: their later changes might not follow.
+        """
         delivered = self._cursor.delivered
-        if batch.loss.cause == "damaged" and delivered.seq:
-            earlier = await self._read(Place(delivered.session, 0), _ALERTS, delivered)
-            self._sent_from_history.update(alert for alert in earlier.records if isinstance(alert, Alert))
-        async for records in self._salvage(batch.loss):
-            alerts = [alert for alert in records if isinstance(alert, Alert) and alert not in self._sent_from_history]
+        if loss.cause == "damaged" and delivered.seq:
+            earlier = await self._read(Place(delivered.session, 0), self._wanted, until=delivered)
+            self._sent_from_history.update(self._not_yet_sent(earlier.records))
+        async for records in self._salvage(loss):
+            alerts = self._not_yet_sent(records)
             await self._publish_alerts(client, alerts)
             self._sent_from_history.update(alerts)
 
-    def _salvage_words(self, counts: Mapping[str, int]) -> Text:
-        alerts = counts.get(KINDS[Alert], 0)
-        return Words(
-            f"It gets what the history holds (alerts: {alerts}). An alert that the history lacks cannot be recovered.",
-            f"Передаётся то, что есть в истории (оповещений: {alerts}). "
-            "Оповещения, которых там нет, восстановить нельзя.",
-        )
+    def _not_yet_sent(self, records: Iterable[Record]) -> list[Alert]:
+        """Leaves out the alerts that have already gone out by another way than from the journal."""
+        alerts = (record for record in records if isinstance(record, Alert))
+        return [alert for alert in alerts if alert not in self._sent_from_history and alert != self._sent_journal_fault]
+
+    async def _publish_alerts(self, client: aiomqtt.Client, alerts: Sequence[Alert]) -> None:
+        """Sends many before the first is acknowledged. They share one connection, which keeps their order."""
+        for start in range(0, len(alerts), _ALERTS_IN_FLIGHT):
+            in_flight = alerts[start : start + _ALERTS_IN_FLIGHT]
+            self.delivery.caught_up = False
+            await all_of(self._publish_alert(client, alert) for alert in in_flight)
+            self.delivery.delivered += len(in_flight)
+
+    async def _publish_alert(self, client: aiomqtt.Client, alert: Alert) -> None:
+        await self._publish(client, "alerts", to_json(self.status.view(alert)))
+
+    # States
+
+    def _mark_stale(self, *topics: str) -> None:
+        """Queues the topics to be looked at. One that is already waiting keeps its turn."""
+        self._stale.update(dict.fromkeys(topics))
 
     async def _send_states(self, client: aiomqtt.Client) -> None:
         """Sends the summary and then the states that have changed, and stops early for a new alert."""
@@ -182,64 +260,30 @@ class MqttForwarder(Forwarder):
                 return
 
     async def _send_state(self, client: aiomqtt.Client, topic: str) -> None:
+        """Sends a topic's state, if it has one that differs from the last that was sent."""
         del self._stale[topic]
         state = self._state_of(topic)
-        if state and state != self._states.get(topic):
+        if state and state != self._sent_states.get(topic):
             stamped = {"time": iso_time(time.time_ns()), **state}  # only the summary has no time of its own
             await self._publish(client, topic, to_json(stamped), self._retain)
-            self._states[topic] = state
+            self._sent_states[topic] = state
 
     def _state_of(self, topic: str) -> dict[str, Any] | None:
-        live = self._live
-        match topic.partition("/"):
-            case "summary", _, _:
-                return bounded(live.summary())
-            case "reliability", _, _:
-                return live.reliability()
-            case "failures", _, _:
-                return live.failures()
-            case _, _, name:
-                return live.parameter(name) if name in live.assessments else None
+        if topic == "summary":
+            return bounded(self.status.summary())
+        if topic == "reliability":
+            return self.status.reliability()
+        if topic == "failures":
+            return self.status.failures()
+        name = topic.removeprefix("state/")
+        return self.status.parameter(name) if name in self.status.assessments else None
 
-    async def _beat(self) -> NoReturn:
+    async def _send_heartbeats(self) -> NoReturn:
         """Has the summary sent again, unless the recording hangs: the fleet should then find the cell silent."""
         while True:
             await asyncio.sleep(HEARTBEAT_S)
-            if self._live.journal_fault or not self._live.journal_problem:
-                self._states.pop("summary", None)
-                self._stale["summary"] = None
+            is_hung = self.status.journal_problem and not self.status.journal_fault
+            if not is_hung:
+                self._sent_states.pop("summary", None)
+                self._mark_stale("summary")
                 self._news.set()
-
-    async def _listen(self, client: aiomqtt.Client) -> None:
-        """A client that only publishes hears nothing of a dead broker. One that waits for messages does, at once."""
-        async for message in client.messages:
-            topic = message.topic.value.removeprefix(f"{self._topic}/")
-            is_command = topic == "commands" and not message.retain  # a retained one would be obeyed at every start
-            if is_command and self._answer:
-                reply = await self._answer(message.payload, True)
-                await client.publish(f"{self._topic}/replies", to_json(reply), qos=1)
-            elif topic.startswith("state/") and not message.retain:
-                # Our own echo, so the retained ones are through. Each echo holds the broker's next answer up for 40 ms.
-                await client.unsubscribe(f"{self._topic}/state/+")
-            elif topic.startswith("state/") and topic.removeprefix("state/") not in self._live.assessments:
-                await client.publish(message.topic.value, b"", qos=1, retain=True)  # it has left the config
-
-    async def _publish_alerts(self, client: aiomqtt.Client, records: Iterable[Record]) -> None:
-        """Many go out before the first is acknowledged. They share one connection, which keeps their order."""
-        alerts = (each for each in records if isinstance(each, Alert) and each != self._sent_from_memory)
-        while some := list(itertools.islice(alerts, _ALERTS_IN_FLIGHT)):
-            self.delivery.caught_up = False
-            await all_of(self._publish_alert(client, alert) for alert in some)
-            self.delivery.delivered += len(some)
-
-    async def _publish_alert(self, client: aiomqtt.Client, alert: Alert) -> None:
-        await self._publish(client, "alerts", to_json(self._live.view(alert)))
-
-    async def _publish(self, client: aiomqtt.Client, topic: str, payload: str, retain: bool = False) -> None:
-        with self._awaiting_answer():
-            await client.publish(f"{self._topic}/{topic}", payload, qos=1, retain=retain)
-        self._answers += 1
-
-    def _is_done(self) -> bool:
-        is_publishing = bool(self._waiting_since_s)
-        return super()._is_done() and not self._stale and not is_publishing

@@ -1,4 +1,4 @@
-"""Requests that are in flight together."""
+"""Running requests side by side, and limiting how many are in flight."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,10 @@ MOST_REQUESTS = 16
 """At a megabyte each and one answer a second, this is four times what 64 channels at 1 kHz need."""
 
 _FIRST_REQUESTS = 4
-_SLOW_ANSWER_S = 5  # a quarter of the timeout: beyond it, more requests would only share a link that is full
+"""The window's width until the server has shown how fast it answers."""
+
+_SLOW_ANSWER_S = 5
+"""This is a quarter of the timeout. Beyond it, more requests would only share a link that is full."""
 
 _T = TypeVar("_T")
 
@@ -25,7 +28,10 @@ async def all_of(jobs: Iterable[Coroutine[None, None, _T]]) -> list[_T]:
 
 
 class RequestWindow:
-    """It widens with each prompt answer, narrows with each slow one, and is one request wide after a failure."""
+    """Limits the requests in flight to what the server and the link can take.
+
+    It widens with each prompt answer, narrows with each slow one, and is one request wide after a failure.
+    """
 
     def __init__(self) -> None:
         self._width = _FIRST_REQUESTS
@@ -35,6 +41,7 @@ class RequestWindow:
 
     @contextlib.asynccontextmanager
     async def slot(self) -> AsyncIterator[None]:
+        """Waits for room, and holds it while the block lasts."""
         async with self._queue:
             while self._in_flight >= self._width:
                 self._changed.clear()
@@ -47,8 +54,10 @@ class RequestWindow:
             self._changed.set()
 
     def answered(self, after_s: float) -> None:
+        """Notes an answer that took this long."""
         step = 1 if after_s < _SLOW_ANSWER_S else -1
         self._width = min(max(self._width + step, 1), MOST_REQUESTS)
 
     def failed(self) -> None:
+        """Notes a request that got no verdict."""
         self._width = 1

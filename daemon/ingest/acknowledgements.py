@@ -7,28 +7,34 @@ from ...core.errors import OperationError
 from ...core.records import Input, Record
 from ..status.cell import Status
 
-_RECORDING_S = 5
+_COMMIT_TIMEOUT_S = 5
+"""How long a sender waits for the commit. It is under a client's timeout, so that the client hears the reason."""
 
 
 class CommitAcknowledgements:
-    def __init__(self, live: Status, put: Callable[[Input], None]) -> None:
+    """Records inputs for a sender that may be answered only once they are on the disk."""
+
+    def __init__(self, status: Status, put: Callable[[Input], None]) -> None:
+        self._status = status
         self._put = put
-        self._waiting: dict[int, asyncio.Event] = {}
-        live.listeners.append(self._notice)
 
     async def record(self, *records: Input, patient: bool = False) -> None:
-        recorded = self._waiting[id(records[-1])] = asyncio.Event()
-        for record in records:
-            self._put(record)
-        try:
-            async with asyncio.timeout(None if patient else _RECORDING_S):
-                await recorded.wait()
-        except TimeoutError:
-            raise OperationError("the journal is failing; this is recorded once it is mended") from None
-        finally:
-            del self._waiting[id(records[-1])]
+        """Queues the records, and returns when the last is committed.
 
-    def _notice(self, records: Sequence[Record]) -> None:
-        for record in records if self._waiting else ():
-            if recorded := self._waiting.get(id(record)):
-                recorded.set()
+        Unless it is `patient`, it raises `OperationError` if that takes long. The records then stay in the queue.
+        """
+        last = records[-1]
+        is_committed = asyncio.Event()
+
+        def listen(committed: Sequence[Record]) -> None:
+            if any(record is last for record in committed):
+                is_committed.set()
+
+        with self._status.listening(listen):
+            for record in records:
+                self._put(record)
+            try:
+                async with asyncio.timeout(None if patient else _COMMIT_TIMEOUT_S):
+                    await is_committed.wait()
+            except TimeoutError:
+                raise OperationError("the journal is failing; this is recorded once it is mended") from None

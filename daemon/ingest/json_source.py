@@ -1,4 +1,4 @@
-"""Parts that are sent as JSON, by either way: checked, recorded, and only then answered."""
+"""Parts that are sent as JSON, over HTTP or MQTT: checked, recorded, and only then answered (docs/sources.md)."""
 
 import copy
 from collections import Counter
@@ -16,78 +16,116 @@ from .acknowledgements import CommitAcknowledgements
 from .queue import CELLS_A_COMMIT
 
 _KEPT_BYTES = 4096
-_MOST_IGNORED = 20
-_MOST_WAITING = 32
+"""How much of a refused message is recorded: enough to show what was wrong, and too little to fill the journal."""
+
+_MOST_IGNORED_KEYS = 20
+"""How many of a message's unknown keys the reply names, so that the reply stays short."""
+
+_MOST_WAITING_MESSAGES = 32
+"""How many messages may wait for their commit. More are refused, so that a slow disk does not fill the memory."""
+
+_LONGEST_NAME = 100
+"""No device has a longer name, so no more of an unknown one is compared with theirs."""
 
 
 class UnknownDeviceError(InputError):
-    pass
+    """A message is for a device that does not send JSON, or that the config lacks."""
 
 
 class JsonSource:
+    """Takes the messages of all devices with `driver = "json"`.
+
+    `indexes` says which ids each device had sent before the start.
+    """
+
     def __init__(
         self,
-        live: Status,
+        status: Status,
         clock: HostClock,
-        receipts: CommitAcknowledgements,
-        ledgers: Mapping[str, DeduplicationIndex],
+        acknowledgements: CommitAcknowledgements,
+        indexes: Mapping[str, DeduplicationIndex],
     ) -> None:
-        self._live, self._clock, self._receipts = live, clock, receipts
-        self.devices = live.config.senders
-        self._ledgers = {name: copy.deepcopy(ledgers.get(name, DeduplicationIndex())) for name in self.devices}
-        self._messages, self._waiting = Counter[str](), 0
+        self._status = status
+        self._clock = clock
+        self._acknowledgements = acknowledgements
+        self._devices = status.config.senders
+        # Copies, since these take an id as soon as it arrives, and the monitor's only once it is committed.
+        self._indexes = {name: copy.deepcopy(indexes.get(name, DeduplicationIndex())) for name in self._devices}
+        self._message_counts = Counter[str]()
+        self._waiting_messages = 0
 
     async def take(self, device: str, payload: bytes, patient: bool = False) -> dict[str, Any]:
-        """Unless it is `patient`, a journal that is failing or slow raises `OperationError`."""
-        if device not in self.devices:
-            advice = suggest(device[:100], self.devices)
+        """Records the new parts of a message, and gives the fields of the reply.
+
+        Unless it is `patient`, a journal that is failing or slow raises `OperationError`.
+        """
+        if device not in self._devices:
+            advice = suggest(device[:_LONGEST_NAME], self._devices)
             raise UnknownDeviceError(f'there is no device {quoted(device)} with driver = "json"; {advice}')
-        if not patient and (self._live.journal_fault or self._waiting >= _MOST_WAITING):
+        if not patient and (self._status.journal_fault or self._waiting_messages >= _MOST_WAITING_MESSAGES):
             raise OperationError("the journal is failing or behind, and nothing was taken; send it again later")
-        self._messages[device] += 1
-        now_ns, number, ledger = self._clock.now_ns, self._messages[device], self._ledgers[device]
+
+        self._message_counts[device] += 1
+        message_number = self._message_counts[device]
         try:
-            sent = parse_parts(payload, self.devices[device].columns)
+            sent = parse_parts(payload, self._devices[device].columns)
         except InputError as error:
             text = payload[:_KEPT_BYTES].decode(errors="backslashreplace")
-            await self._record([Unreadable(now_ns(), device, number, text, f"is refused: {error}")], patient)
+            refused = Unreadable(self._clock.now_ns(), device, message_number, text, f"is refused: {error}")
+            await self._record([refused], patient)
             raise
-        fresh = _not_yet_taken(sent, ledger)
-        # Each batch is a commit. A resend has an empty one, since its first sending may be on the way to the disk.
-        size = max(CELLS_A_COMMIT // len(self.devices[device].columns), 1)
+
+        fresh = _not_yet_taken(sent, self._indexes[device])
         records: list[Input] = []
-        for start in range(0, max(len(fresh), 1), size):
-            batch = fresh[start : start + size]
-            records += [Part(now_ns(), device, number, each.fields, each.measured_ns) for each in batch]
-            taken = Taken(now_ns(), device, ids=tuple(digest_of(each.id) for each in batch if each.id))
-            ledger.take(taken)
-            records.append(taken)
+        for batch in self._batches(device, fresh):
+            records += self._take_batch(device, message_number, batch)
         await self._record(records, patient)
+
+        ignored_keys = {key for part in sent for key in part.ignored}
         return {
             "taken": len(fresh),
             "repeated": len(sent) - len(fresh),
             "id": sent[-1].id if sent else None,
-            "ignored": sorted({key for each in sent for key in each.ignored})[:_MOST_IGNORED],
+            "ignored": sorted(ignored_keys)[:_MOST_IGNORED_KEYS],
         }
 
+    def _batches(self, device: str, parts: list[SentPart]) -> list[list[SentPart]]:
+        """Splits the parts into batches that each fit one commit.
+
+        A pure resend gets an empty batch to wait for, since its first sending may still be on the way to the disk.
+        """
+        if not parts:
+            return [[]]
+        size = max(CELLS_A_COMMIT // len(self._devices[device].columns), 1)
+        return [parts[start : start + size] for start in range(0, len(parts), size)]
+
+    def _take_batch(self, device: str, message_number: int, batch: Sequence[SentPart]) -> list[Input]:
+        """Notes a batch's ids as taken, and makes its records: the parts, and then a `Taken` with those ids."""
+        now_ns = self._clock.now_ns
+        parts = [Part(now_ns(), device, message_number, part.fields, part.measured_ns) for part in batch]
+        taken = Taken(now_ns(), device, ids=tuple(digest_of(part.id) for part in batch if part.id))
+        self._indexes[device].take(taken)
+        return [*parts, taken]
+
     async def _record(self, records: list[Input], patient: bool) -> None:
-        self._waiting += 1
+        self._waiting_messages += 1
         try:
-            await self._receipts.record(*records, patient=patient)
+            await self._acknowledgements.record(*records, patient=patient)
         except OperationError:
             raise OperationError("the journal has not confirmed it; send it again with the same ids") from None
         finally:
-            self._waiting -= 1
+            self._waiting_messages -= 1
 
 
-def _not_yet_taken(sent: Sequence[SentPart], ledger: DeduplicationIndex) -> list[SentPart]:
-    known = set(ledger.ids)
+def _not_yet_taken(sent: Sequence[SentPart], index: DeduplicationIndex) -> list[SentPart]:
+    """Leaves out each part whose id has come before, in this message or in an earlier one."""
+    known = set(index.ids)
     fresh = []
-    for each in sent:
-        if each.id:
-            digest = digest_of(each.id)
+    for part in sent:
+        if part.id:
+            digest = digest_of(part.id)
             if digest in known:
                 continue
             known.add(digest)
-        fresh.append(each)
+        fresh.append(part)
     return fresh

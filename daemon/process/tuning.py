@@ -6,21 +6,25 @@ import gc
 import sys
 
 _M_ARENA_MAX = -8
+"""The number by which glibc's `mallopt` knows its limit on the count of heaps."""
+
+_SWITCH_INTERVAL_S = 0.0005
+"""SQLite and NumPy give up the GIL at each call, and by default would wait 5 ms to have it back."""
 
 
 def share_one_heap() -> None:
-    """glibc would give each thread a heap of its own, and the holes in each would creep up for weeks."""
-    with contextlib.suppress(AttributeError):
+    """Has all threads use one heap. glibc would give each its own, and the holes in each would creep up for weeks."""
+    with contextlib.suppress(AttributeError):  # other C libraries lack the call
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def avoid_pauses() -> None:
-    """Call it when the imports are done."""
+    """Shortens the waits for the garbage collector and for the GIL. Call it when the imports are done."""
     gc.freeze()  # a full collection of all that is imported takes 0.1 s
-    sys.setswitchinterval(0.0005)  # SQLite and NumPy give up the GIL at each call, and would wait 5 ms to have it back
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
 
 
 def give_back_memory() -> None:
-    """glibc keeps the most that has ever been needed. Other C libraries lack the call."""
-    with contextlib.suppress(AttributeError):
+    """Returns freed memory to the system. glibc would keep the most that has ever been needed."""
+    with contextlib.suppress(AttributeError):  # other C libraries lack the call
         ctypes.CDLL(None).malloc_trim(0)

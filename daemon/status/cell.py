@@ -1,11 +1,12 @@
 """The cell as it is now, kept on the event loop for those who show it."""
 
 import asyncio
+import contextlib
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...core.records import (
     ALARM_KINDS,
@@ -27,101 +28,144 @@ from ...core.records import (
 )
 from ...drivers.channels import values_of
 from ..config.model import Config
-from ..control.socket import Answer
 from ..monitor.alerts.registry import alert_of
-from ..monitor.parameters.tracker import WatchState
 from ..monitor.stand.trials import with_latest
 from .model_lag import ModelLag
 from .results import Shown, view
 
-if TYPE_CHECKING:
-    from ..ingest.json_source import JsonSource
-    from ..stand.stand import Stand
-
 Listener = Callable[[Sequence[Record]], None]
+"""Is given the records of each commit, and an empty list when the journal's own health changes."""
 
-_LEFT = "usage_left", "usage_left_p05", "usage_left_p95", "seconds_left"
+_FORECAST_FIELDS = "usage_left", "usage_left_p05", "usage_left_p95", "seconds_left"
+"""The fields of the limiting parameter's assessment that the summary repeats."""
+
 _HUNG_AFTER_S = 10
+"""The pipeline turns several times a second, so after this long without a turn its disk is taken to hang."""
 
 
 @dataclass
 class Delivery:
-    """How a forwarder is doing. `rejected` counts the lines that the server would not take.
-
-    The backlog is what it has not had yet: how many records, and how old the first of them is.
-    """
+    """How a forwarder is doing. These fields are its entry in the state."""
 
     problem: str | None = None
+    """Why the server does not take what is sent. It is None while all is well."""
     caught_up: bool = False
     delivered: int = 0
+    """How many lines or records the server has accepted since the start."""
     rejected: int = 0
+    """How many lines the server would not take."""
     backlog_records: int | None = None
+    """How many records of the journal the forwarder has yet to pass."""
     backlog_s: float | None = None
+    """The age of the first of those."""
 
 
 @dataclass
 class Disk:
+    """How full the journal's disk is. Each figure is None until it has been measured."""
+
     used_bytes: int | None = None
+    """The size of all sessions."""
     cap_bytes: int | None = None
+    """The size at which the oldest session is deleted."""
     free_bytes: int | None = None
 
 
 @dataclass
-class _Channel:
+class _ChannelCounts:
+    """What has been recorded of a channel since the start."""
+
     samples: int = 0
     lost_samples: int = 0
     gaps: int = 0
-    last: Samples | None = None
+    last_block: Samples | None = None
 
 
 class Status:
-    """Listeners get records once they are committed, and an empty list when the journal's own health changes."""
+    """The latest of everything that the journal has committed, and views of it as JSON (docs/interfaces.md).
+
+    `standing` holds the records that were still in force at the start, such as the open alerts.
+    """
+
+    assessments: dict[str, Assessment]
+    """The latest of each parameter that has one."""
+    alerts: dict[str, Alert]
+    """The open alerts, by id."""
+    figures: CellFigures | None
+    """What the failure log says."""
+    trials: list[TrialResult]
+    """The latest results of the stand."""
+    deliveries: dict[str, Delivery]
+    """How each output is doing. Its forwarder keeps the entry up to date."""
+    journal_fault: Alert | None
+    """The alert about a journal that cannot be written. It is kept apart, since it cannot be recorded."""
+    dropped_records: int
+    """How many records found the ingest queue full."""
+    skipped: int
+    """How many records the monitor could not use."""
+    backlog: ModelLag
+    """How far the models are behind the journal."""
+    turned_s: float
+    """When the pipeline last made a turn, by the monotonic clock."""
 
     def __init__(self, config: Config, standing: Iterable[Record] = (), replay: bool = False) -> None:
-        self.config, self.replay = config, replay
+        self.config = config
+        self.replay = replay
         self.listeners: list[Listener] = []
-        self.assessments: dict[str, Assessment] = {}
-        self._models: dict[str, ModelVersion] = {}
-        self._joint: CellAssessment | None = None
-        self.figures: CellFigures | None = None
-        self.answer: Answer | None = None
-        self.intake: JsonSource | None = None
-        self.stand: Stand | None = None
-        self.watches: Callable[[], Mapping[str, WatchState]] = dict
-        self.trials: list[TrialResult] = []
-        self.alerts: dict[str, Alert] = {}
+        self.assessments = {}
+        self.alerts = {}
+        self.figures = None
+        self.trials = []
         self.deliveries = {name: Delivery() for name in config.servers}
-        self.journal_fault: Alert | None = None
-        self.dropped_records = self.skipped = 0
-        self.disk, self.turned_s = Disk(), time.monotonic()
+        self.journal_fault = None
+        self.dropped_records = 0
+        self.skipped = 0
+        self.disk = Disk()
         self.backlog = ModelLag()
+        self.turned_s = time.monotonic()
         self._turned = asyncio.Event()
-        self._outdated: dict[str, int] = {}
+        self._models: dict[str, ModelVersion] = {}
+        self._cell_assessment: CellAssessment | None = None
+        self._outdated_since_ns: dict[str, int] = {}  # parameters whose tool or offset has changed since their forecast
         self._devices: dict[str, DeviceStatus | None] = dict.fromkeys(config.devices)
-        self._channels = {name: _Channel() for name in config.channels}
+        self._channels = {name: _ChannelCounts() for name in config.channels}
         self.take(list(standing))
 
+    # Following the journal
+
+    @contextlib.contextmanager
+    def listening(self, *listeners: Listener) -> Iterator[None]:
+        """Has the listeners told of each commit while the block lasts."""
+        self.listeners.extend(listeners)
+        try:
+            yield
+        finally:
+            for listener in listeners:
+                self.listeners.remove(listener)
+
     def take(self, records: Sequence[Record]) -> None:
-        was_behind = bool(self.backlog.jobs)
+        """Takes in records that have been committed, and then passes them on to the listeners."""
+        models_are_behind = bool(self.backlog.jobs)
         for record in records:
             match record:
                 case Samples() if channel := self._channels.get(record.channel):
-                    channel.samples, channel.last = channel.samples + len(record.codes), record
+                    channel.samples += len(record.codes)
+                    channel.last_block = record
                 case Gap() if channel := self._channels.get(record.channel):
-                    channel.gaps, channel.lost_samples = channel.gaps + 1, channel.lost_samples + (record.count or 0)
+                    channel.gaps += 1
+                    channel.lost_samples += record.count or 0
                 case Assessment():
-                    self.assessments[record.parameter] = record
-                    if not (was_behind and record.time_ns < self._outdated.get(record.parameter, 0)):
-                        self._outdated.pop(record.parameter, None)
+                    self._take_assessment(record, models_are_behind)
                 case Command(action="tool_change" | "adjust"):
-                    self._outdated[record.about] = record.time_ns
+                    self._outdated_since_ns[record.about] = record.time_ns
                 case ModelProgress():
                     self._take_progress(record)
-                    was_behind = was_behind or bool(record.waiting)
+                    if record.waiting:
+                        models_are_behind = True
                 case ModelVersion():
                     self._models[record.parameter] = record
                 case CellAssessment():
-                    self._joint = record
+                    self._cell_assessment = record
                 case CellFigures():
                     self.figures = record
                 case TrialResult():
@@ -137,89 +181,111 @@ class Status:
         for listener in self.listeners:
             listener(records)
 
+    def _take_assessment(self, assessment: Assessment, models_are_behind: bool) -> None:
+        """With a backlog, an assessment of the old tool may still come after the tool change."""
+        name = assessment.parameter
+        self.assessments[name] = assessment
+        predates_change = models_are_behind and assessment.time_ns < self._outdated_since_ns.get(name, 0)
+        if not predates_change:
+            self._outdated_since_ns.pop(name, None)
+
+    def _take_progress(self, progress: ModelProgress) -> None:
+        earlier = self.backlog
+        self.backlog = ModelLag.at(progress)
+        if not self.replay:
+            self.backlog.log_change_from(earlier)
+
     def note_turn(self) -> None:
-        """The pipeline has committed what had arrived, with its results."""
+        """Notes that the pipeline has committed what had arrived, with its results."""
         self.turned_s = time.monotonic()
         self._turned.set()
 
     async def next_turn(self) -> None:
+        """Waits until the pipeline has made one more turn."""
         self._turned.clear()
         await self._turned.wait()
 
     def take_journal_condition(self, condition: Condition) -> None:
+        """Notes that the journal has begun to fail or has recovered, and wakes the listeners."""
         self.journal_fault = alert_of(self.config.cell.name, condition) if condition.active else None
         self.take([])
 
     @property
     def journal_problem(self) -> str | None:
+        """What is wrong with the journal, if it fails or hangs."""
         if self.journal_fault:
             return self.journal_fault.message
-        still_s = 0 if self.replay else time.monotonic() - self.turned_s
-        return f"The journal has not moved for {still_s:.0f} s." if still_s > _HUNG_AFTER_S else None
+        still_s = time.monotonic() - self.turned_s
+        if still_s > _HUNG_AFTER_S and not self.replay:
+            return f"The journal has not moved for {still_s:.0f} s."
+        return None
+
+    # Views as JSON
 
     def view(self, result: Shown) -> dict[str, Any]:
+        """Shows a result as this cell's, in the cell's language."""
         return view(self.config.cell.name, result, self.replay, self.config.cell.language)
 
     def parameter(self, name: str) -> dict[str, Any]:
-        settings, latest = self.config.parameters[name], self.assessments.get(name)
-        state = self.view(latest) if latest else {**self.view(Assessment(0, name, None, 0, 0, 0)), **_NOTHING_YET}
+        """Shows a parameter's latest assessment, with its limits, its alerts and its model."""
+        settings = self.config.parameters[name]
+        if latest := self.assessments.get(name):
+            assessment = self.view(latest)
+        else:
+            blank = Assessment(time_ns=0, parameter=name, run=None, usage=0, value=0, measurements=0)
+            assessment = {**self.view(blank), "time": None, "usage": None, "value": None}
         model = self._models.get(name)
-        kinds = [alert.kind for alert in self.alerts.values() if alert.parameter == name]
         return {
-            **state,
+            **assessment,
             **settings.model_dump(include={"lower", "upper", "p_min", "unit"}),
             "usage_unit": settings.usage_unit,
-            "outdated": name in self._outdated,
-            "alerts": kinds,
-            "model": model and self.view(model),
+            "outdated": name in self._outdated_since_ns,
+            "alerts": [alert.kind for alert in self.alerts.values() if alert.parameter == name],
+            "model": self.view(model) if model else None,
         }
 
     def reliability(self) -> dict[str, Any] | None:
-        """With one parameter, the cell's figures are that one's."""
-        joint, (only, *others) = self._joint, [*self.assessments.values()] or [None]
-        if not joint and only and only.probability is not None and not others:
-            joint = CellAssessment(only.time_ns, only.probability, only.parameter, only.usage_left, only.seconds_left)
-        return joint and self.view(joint)
+        """Shows the probability that the next part is good in every parameter."""
+        whole_cell = self._assess_cell()
+        return self.view(whole_cell) if whole_cell else None
 
     def failures(self) -> dict[str, Any] | None:
-        return self.figures and self.view(self.figures)
+        """Shows what the failure log says."""
+        return self.view(self.figures) if self.figures else None
+
+    def models(self) -> dict[str, int]:
+        """Shows how far the models are behind the journal."""
+        return {"backlog_jobs": self.backlog.jobs, "backlog_s": self.backlog.seconds}
 
     def summary(self) -> dict[str, Any]:
-        """The cell from across the aisle. A forecast says nothing once the tool that it was made for has gone."""
-        alerts, joint = self._open_alerts(), self.reliability() or {}
-        at = self.assessments.get(joint.get("limiting", ""))
-        at = at if at and at.probability is not None and at.parameter not in self._outdated else None
+        """Shows the cell in brief: its condition, the forecast of its limiting parameter, and its alerts."""
+        alerts = self._alerts_by_urgency()
+        forecast = self._limiting_forecast()
         measured_ns = max((each.time_ns for each in self.assessments.values()), default=None)
-        is_known = (at and not self.backlog.is_stale) or not self.config.parameters
-        is_alarmed = any(alert.kind in ALARM_KINDS for alert in alerts)
         return {
             "cell": self.config.cell.name,
-            "condition": "alarm" if is_alarmed else "warning" if alerts else "fine" if is_known else "unknown",
-            "limiting": at and at.parameter,
-            "probability": at and joint["probability"],
-            **{figure: at and getattr(at, figure) for figure in _LEFT},
-            "usage_unit": at and self.config.parameters[at.parameter].usage_unit,
+            "condition": self._condition(alerts, has_forecast=forecast["limiting"] is not None),
+            **forecast,
             "measured": None if measured_ns is None else iso_time(measured_ns),
             "behind_s": self.backlog.seconds,
             "alerts": [self.view(alert) for alert in alerts],
         }
 
-    def state(self) -> dict[str, Any]:
+    def state(self, stand: dict[str, Any] | None = None) -> dict[str, Any]:
+        """Shows everything. The stand's status is not in the journal, so the caller who wants it passes it in."""
         summary = self.summary()
+        alerts = summary.pop("alerts")
         return {
             "cell": self.config.cell.name,
             "replay": self.replay,
-            "alerts": summary.pop("alerts"),
+            "alerts": alerts,
             "summary": summary,
             "reliability": self.reliability(),
             "failures": self.failures(),
             "parameters": {name: self.parameter(name) for name in self.config.parameters},
-            "devices": {
-                name: {"online": bool(status and status.online), "detail": status.detail if status else "connecting"}
-                for name, status in self._devices.items()
-            },
+            "devices": {name: self._device(name) for name in self._devices},
             "channels": {name: self._channel(name) for name in self._channels},
-            "stand": self.stand and self.stand.status(),
+            "stand": stand,
             "journal": {
                 "problem": self.journal_problem,
                 "dropped": self.dropped_records,
@@ -230,32 +296,71 @@ class Status:
             "forwarders": {name: dict(vars(delivery)) for name, delivery in self.deliveries.items()},
         }
 
-    def models(self) -> dict[str, int]:
-        return {"backlog_jobs": self.backlog.jobs, "backlog_s": self.backlog.seconds}
+    def _assess_cell(self) -> CellAssessment | None:
+        """The monitor assesses the whole cell only if it has several parameters. With one, that one's figures serve."""
+        if self._cell_assessment or len(self.assessments) != 1:
+            return self._cell_assessment
+        (only,) = self.assessments.values()
+        if only.probability is None:
+            return None
+        return CellAssessment(only.time_ns, only.probability, only.parameter, only.usage_left, only.seconds_left)
 
-    def _take_progress(self, progress: ModelProgress) -> None:
-        earlier = self.backlog
-        self.backlog = ModelLag.at(progress)
-        if not self.replay:
-            self.backlog.log_change_from(earlier)
+    def _limiting_forecast(self) -> dict[str, Any]:
+        """Gives the summary's figures. A forecast says nothing once the tool that it was made for has gone."""
+        whole_cell = self._assess_cell()
+        limiting = self.assessments.get(whole_cell.limiting) if whole_cell else None
+        is_outdated = limiting and limiting.parameter in self._outdated_since_ns
+        if not whole_cell or not limiting or limiting.probability is None or is_outdated:
+            return dict.fromkeys(["limiting", "probability", *_FORECAST_FIELDS, "usage_unit"])
+        return {
+            "limiting": limiting.parameter,
+            "probability": whole_cell.probability,
+            **{field: getattr(limiting, field) for field in _FORECAST_FIELDS},
+            "usage_unit": self.config.parameters[limiting.parameter].usage_unit,
+        }
 
-    def _open_alerts(self) -> list[Alert]:
-        """The most urgent first."""
-        fault = self.journal_fault
-        alerts = {**self.alerts, **({fault.id: fault} if fault else {})}.values()
-        return sorted(alerts, key=lambda alert: (*ALARM_KINDS, alert.kind).index(alert.kind))
+    def _condition(self, alerts: Sequence[Alert], has_forecast: bool) -> str:
+        """Sums the cell up in a word. One that has parameters is fine only if a current forecast says so."""
+        if any(alert.kind in ALARM_KINDS for alert in alerts):
+            return "alarm"
+        if alerts:
+            return "warning"
+        if not self.config.parameters or (has_forecast and not self.backlog.is_stale):
+            return "fine"
+        return "unknown"
+
+    def _alerts_by_urgency(self) -> list[Alert]:
+        alerts = dict(self.alerts)
+        if self.journal_fault:
+            alerts[self.journal_fault.id] = self.journal_fault
+        return sorted(alerts.values(), key=_urgency_rank)
+
+    def _device(self, name: str) -> dict[str, Any]:
+        latest = self._devices[name]
+        if latest is None:
+            return {"online": False, "detail": "connecting"}
+        return {"online": latest.online, "detail": latest.detail}
 
     def _channel(self, name: str) -> dict[str, Any]:
-        channel, channels = self._channels[name], self.config.channels
-        last = channel.last and channel.last.between(channel.last.end - 1, channel.last.end)
-        value = float(values_of(last, channels)[0]) if last else math.nan
+        """Shows a channel's last value, the mean code of its last block, and its counts."""
+        counts = self._channels[name]
+        channels = self.config.channels
+        reading: dict[str, Any] = {"time": None, "value": None, "code": None}
+        if block := counts.last_block:
+            last_sample = block.between(block.end - 1, block.end)
+            value = float(values_of(last_sample, channels)[0])
+            reading["time"] = iso_time(last_sample.time_ns)
+            reading["value"] = value if math.isfinite(value) else None
+            reading["code"] = float(block.codes.mean())
         return {
-            "time": last and iso_time(last.time_ns),
-            "value": value if math.isfinite(value) else None,
-            "code": channel.last and float(channel.last.codes.mean()),
+            **reading,
             "unit": channels[name].unit,
-            **{count: getattr(channel, count) for count in ("samples", "lost_samples", "gaps")},
+            "samples": counts.samples,
+            "lost_samples": counts.lost_samples,
+            "gaps": counts.gaps,
         }
 
 
-_NOTHING_YET = dict.fromkeys(["time", "usage", "value"])
+def _urgency_rank(alert: Alert) -> int:
+    """Alarms come first, in the order of `ALARM_KINDS`. All other alerts rank alike."""
+    return ALARM_KINDS.index(alert.kind) if alert.kind in ALARM_KINDS else len(ALARM_KINDS)

@@ -6,8 +6,8 @@ from typing import Self
 
 from ...core.records import ModelProgress
 
-_WORTH_TELLING_S = 5
-"""A file of a few dozen parts makes a backlog too, which is gone before anyone could read of it."""
+_NOTICEABLE_AFTER_S = 5
+"""A shorter lag is not reported. A file of a few dozen parts makes one too, which is gone before anyone reads of it."""
 
 _STALE_AFTER_S = 60
 """A forecast that lags by more says too little of the next part for the cell to be called fine."""
@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class ModelLag:
+    """The size and the age of the models' backlog."""
+
     jobs: int = 0
     """The jobs that wait. Each measurement is one."""
     seconds: int = 0
@@ -24,7 +26,7 @@ class ModelLag:
 
     @property
     def is_noticeable(self) -> bool:
-        return self.seconds >= _WORTH_TELLING_S
+        return self.seconds >= _NOTICEABLE_AFTER_S
 
     @property
     def is_stale(self) -> bool:
@@ -32,13 +34,18 @@ class ModelLag:
 
     @classmethod
     def at(cls, progress: ModelProgress) -> Self:
-        waited_ns = 0 if progress.oldest_ns is None else max(progress.time_ns - progress.oldest_ns, 0)
+        """Reads the lag from a record of the models' progress."""
+        if progress.oldest_ns is None:
+            return cls(progress.waiting)
+        waited_ns = max(progress.time_ns - progress.oldest_ns, 0)
         return cls(progress.waiting, waited_ns // 10**9)
 
     def describe(self) -> str:
+        """Gives the line that `systemctl status` shows."""
         return f"Recording; the forecasts are {self.seconds} s behind" if self.is_noticeable else "Recording"
 
     def log_change_from(self, earlier: Self) -> None:
+        """Logs it when a lag has become noticeable, and when such a backlog is gone."""
         if self.is_noticeable and not earlier.is_noticeable:
             log.warning("the models have a backlog of %d jobs; parts are still recorded and checked", self.jobs)
         elif earlier.is_noticeable and not self.jobs:

@@ -5,20 +5,30 @@ from dataclasses import asdict
 from typing import Any
 
 from ...core.records import Alert, Assessment, CellAssessment, CellFigures, ModelVersion, TrialResult, iso_time
-from ...core.translation import Language
+from ...core.translation import ENGLISH, Language
 
 Shown = Alert | Assessment | CellAssessment | CellFigures | ModelVersion | TrialResult
+"""The results that have a view."""
 
 
-def view(cell: str, result: Shown, replay: bool = False, language: Language = "en") -> dict[str, Any]:
+def view(cell: str, result: Shown, replay: bool = False, language: Language = ENGLISH) -> dict[str, Any]:
+    """Gives a result's fields as plain values, after its time and its cell. An alert's `message` is in `language`."""
+    # `asdict` is slow, and only a model's version has records inside it.
     fields = asdict(result) if isinstance(result, ModelVersion) else dict(vars(result))
-    fields |= fields.pop("figures", {})
+    if isinstance(result, CellFigures):
+        fields.update(fields.pop("figures"))
     if isinstance(result, Alert):
-        del fields["message_ru"], fields["translations"]
-        messages = result.words.in_every_language()
-        fields |= {"message": result.words.render(language), "messages": messages}
-    return {"time": iso_time(fields.pop("time_ns")), "cell": cell, **fields, **({"replay": True} if replay else {})}
+        del fields["message_ru"]
+        del fields["translations"]
+        fields["message"] = result.words.render(language)
+        fields["messages"] = result.words.in_every_language()
+    time = iso_time(fields.pop("time_ns"))
+    shown = {"time": time, "cell": cell, **fields}
+    if replay:
+        shown["replay"] = True
+    return shown
 
 
 def to_json(value: object) -> str:
+    """Writes strict JSON, with letters as they are and not as escapes."""
     return json.dumps(value, ensure_ascii=False, allow_nan=False)

@@ -3,22 +3,32 @@
 from typing import Any
 
 MOST_BYTES = 256_000
+"""The size that a published summary stays under. The fleet takes no larger one."""
+
 MOST_ALERTS = 20
+"""How many alerts a published summary lists. The rest are only counted."""
+
+_MOST_LETTERS = 400
+"""The length to which each text is cut, so that `MOST_ALERTS` alerts fit into `MOST_BYTES`."""
 
 
-def printable(text: str, most: int = 400) -> str:
-    """Without the characters that steer a terminal or turn the direction of writing."""
-    text = text if len(text) <= most else f"{text[: most - 1]}…"
-    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
+def printable(text: str, most: int = _MOST_LETTERS) -> str:
+    """Cuts a text to `most` letters, and blanks those that steer a terminal or turn the direction of writing."""
+    if len(text) > most:
+        text = f"{text[: most - 1]}…"
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def bounded(summary: dict[str, Any]) -> dict[str, Any]:
-    """A cell's summary as it is published: under MOST_BYTES, however many alerts are open."""
-    alerts = summary["alerts"]
-    return {**summary, "alerts": [*map(_cut, alerts[:MOST_ALERTS])], "alerts_left_out": len(alerts[MOST_ALERTS:])}
+    """Gives a cell's summary as it is published: under `MOST_BYTES`, however many alerts are open."""
+    listed = summary["alerts"][:MOST_ALERTS]
+    left_out = summary["alerts"][MOST_ALERTS:]
+    return {**summary, "alerts": [_with_texts_cut(alert) for alert in listed], "alerts_left_out": len(left_out)}
 
 
-def _cut(value: Any) -> Any:
+def _with_texts_cut(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _cut(each) for key, each in value.items()}
+        return {key: _with_texts_cut(each) for key, each in value.items()}
     return printable(value) if isinstance(value, str) else value

@@ -1,6 +1,7 @@
 """The little that the page needs of the past. It is bounded, so a year of parts costs no more than a day."""
 
 import itertools
+import statistics
 from collections import Counter, deque
 from collections.abc import Sequence
 
@@ -8,10 +9,34 @@ from ...core.records import Command, Measurement, Record, Samples, Trace
 from ..config.model import Config
 
 MOST_MEASUREMENTS = 1000
+"""How many of a run's latest measurements are kept for its chart."""
 
-_SIGNAL_NS, _SIGNAL_SAMPLES, _SIGNAL_BLOCKS = 10 * 10**9, 100_000, 500
-_PACE_MEMORY = 15
-_OVERDUE_TIMES, _LEAST_OVERDUE_S, _FIRST_OVERDUE_S = 5, 60, 3600
+_SIGNAL_SPAN_NS = 10 * 10**9
+"""How much of a channel's past is drawn."""
+
+_MOST_SIGNAL_SAMPLES = 100_000
+"""A very fast channel is drawn for a shorter span, which bounds the memory and the work of drawing."""
+
+_MOST_SIGNAL_BLOCKS = 500
+"""The same bound, for a channel that comes in very many small blocks."""
+
+_LEAST_SIGNAL_BLOCKS = 2
+"""Even a very slow channel keeps enough for a line."""
+
+_KEPT_ARRIVALS = 15
+"""How many of the latest arrivals of measurements the usual cycle time is taken from."""
+
+_SAME_ARRIVAL_NS = 10**9
+"""Measurements as close together as this, such as the rows of one file, count as one arrival."""
+
+_OVERDUE_CYCLES = 5
+"""After how many usual cycles a measurement is overdue. Fewer would flag ordinary breaks, and more would flag late."""
+
+_LEAST_OVERDUE_S = 60
+"""No measurement is overdue sooner, however short the cycle is."""
+
+_FIRST_OVERDUE_S = 3600
+"""When a measurement is overdue while the cycle time is not yet known."""
 
 
 class Signal:
@@ -22,63 +47,95 @@ class Signal:
         self._samples = 0
 
     def add(self, block: Samples) -> None:
-        blocks = self.blocks
-        blocks.append(block)
+        """Adds a block, and forgets the oldest ones that it makes too many."""
+        self.blocks.append(block)
         self._samples += len(block.codes)
-        while len(blocks) > 2 and (
-            self._samples > _SIGNAL_SAMPLES
-            or len(blocks) > _SIGNAL_BLOCKS
-            or not 0 <= block.time_ns - blocks[0].time_ns <= _SIGNAL_NS
-        ):
-            self._samples -= len(blocks.popleft().codes)
+        while len(self.blocks) > _LEAST_SIGNAL_BLOCKS and self._holds_too_much():
+            oldest = self.blocks.popleft()
+            self._samples -= len(oldest.codes)
+
+    def _holds_too_much(self) -> bool:
+        if self._samples > _MOST_SIGNAL_SAMPLES or len(self.blocks) > _MOST_SIGNAL_BLOCKS:
+            return True
+        span_ns = self.blocks[-1].time_ns - self.blocks[0].time_ns  # negative if the clock has been set back
+        return not 0 <= span_ns <= _SIGNAL_SPAN_NS
 
 
 class Recent:
-    """`runs` holds the latest measurements of each parameter's present run, and `changes` counts its news."""
+    """Follows the journal, and keeps what the charts are drawn from."""
+
+    runs: dict[str, deque[Measurement]]
+    """The latest measurements of each parameter's present run."""
+    signals: dict[str, Signal]
+    """The last seconds of each channel."""
+    traces: dict[str, Trace]
+    """The latest trace of each device that has a stylus."""
+    changes: Counter[str]
+    """How often each parameter's chart has changed."""
+    last_ns: int
+    """The time of the latest record, which in a replay stands for the present."""
 
     def __init__(self, config: Config) -> None:
-        self.runs = {name: deque[Measurement](maxlen=MOST_MEASUREMENTS) for name in config.parameters}
+        self.runs = {name: deque(maxlen=MOST_MEASUREMENTS) for name in config.parameters}
         self.signals = {name: Signal() for name in config.channels}
-        self.traces: dict[str, Trace] = {}
-        self.changes, self.last_ns = Counter[str](), 0
+        self.traces = {}
+        self.changes = Counter()
+        self.last_ns = 0
         self._config = config
-        self._changed_ns: dict[str, int] = {}
-        self._believed: dict[str, Measurement] = {}
-        self._arrivals_ns = {name: deque[int](maxlen=_PACE_MEMORY) for name in config.parameters}
+        self._tool_changed_ns: dict[str, int] = {}  # until the new tool's first measurement
+        self._last_unflagged: dict[str, Measurement] = {}
+        self._arrivals_ns = {name: deque[int](maxlen=_KEPT_ARRIVALS) for name in config.parameters}
 
     def take(self, records: Sequence[Record]) -> None:
+        """Takes in the records of a commit."""
         for record in records:
             match record:
                 case Samples() if signal := self.signals.get(record.channel):
                     signal.add(record)
                 case Measurement() if record.parameter in self.runs:
                     self._take_measurement(record)
-                case Command(action="tool_change" | "adjust"):
+                case Command(action="tool_change"):
                     self.changes[record.about] += 1
-                    if record.action == "tool_change":
-                        self._changed_ns[record.about] = record.time_ns
+                    self._tool_changed_ns[record.about] = record.time_ns
+                case Command(action="adjust"):
+                    self.changes[record.about] += 1
                 case Trace() if record.device in self._config.styluses:
                     self.traces[record.device] = record
-        self.last_ns = records[-1].time_ns if records else self.last_ns
+        if records:
+            self.last_ns = records[-1].time_ns
 
     def is_overdue(self, name: str, measured_ns: int, now_ns: int) -> bool:
-        """Whether the next measurement is far later than the usual pace has it."""
-        times_ns = list(self._arrivals_ns[name])
-        pauses_ns = sorted(after - before for before, after in itertools.pairwise(times_ns))
-        patience_s = _OVERDUE_TIMES * pauses_ns[len(pauses_ns) // 2] / 1e9 if pauses_ns else _FIRST_OVERDUE_S
-        return (now_ns - max([measured_ns, *times_ns[-1:]])) / 1e9 > max(patience_s, _LEAST_OVERDUE_S)
+        """Whether a parameter's next measurement is far later than its usual cycle time has it."""
+        arrivals_ns = self._arrivals_ns[name]
+        cycles_ns = [after - before for before, after in itertools.pairwise(arrivals_ns)]
+        if cycles_ns:
+            usual_cycle_s = statistics.median_high(cycles_ns) / 1e9
+            overdue_after_s = max(_OVERDUE_CYCLES * usual_cycle_s, _LEAST_OVERDUE_S)
+        else:
+            overdue_after_s = _FIRST_OVERDUE_S
+        latest_ns = max(measured_ns, arrivals_ns[-1]) if arrivals_ns else measured_ns
+        return (now_ns - latest_ns) / 1e9 > overdue_after_s
 
-    def _take_measurement(self, at: Measurement) -> None:
-        name = at.parameter
-        if not at.flag:
-            last, self._believed[name] = self._believed.get(name, at), at
-            # With a backlog, measurements of the old tool may still come after the change.
-            is_changed = name in self._changed_ns and not last.time_ns < at.time_ns < self._changed_ns[name]
-            if at.run != last.run or at.usage < last.usage or is_changed:
-                self.runs[name].clear()
-            if is_changed:
-                del self._changed_ns[name]
-        self.runs[name].append(at)
+    def _take_measurement(self, measurement: Measurement) -> None:
+        name = measurement.parameter
+        if not measurement.flag:  # a doubtful one is drawn, but cannot begin a run
+            self._follow_run(measurement)
+        self.runs[name].append(measurement)
         self.changes[name] += 1
-        if not (arrivals_ns := self._arrivals_ns[name]) or abs(at.time_ns - arrivals_ns[-1]) > 10**9:
-            arrivals_ns.append(at.time_ns)  # the rows of one file are one arrival
+        arrivals_ns = self._arrivals_ns[name]
+        if not arrivals_ns or abs(measurement.time_ns - arrivals_ns[-1]) > _SAME_ARRIVAL_NS:
+            arrivals_ns.append(measurement.time_ns)
+
+    def _follow_run(self, measurement: Measurement) -> None:
+        """Empties a parameter's chart if this measurement is the first of a new run."""
+        name = measurement.parameter
+        last = self._last_unflagged.get(name, measurement)
+        self._last_unflagged[name] = measurement
+        if measurement.run != last.run or measurement.usage < last.usage:
+            self.runs[name].clear()
+        if name in self._tool_changed_ns:
+            # With a backlog, measurements of the old tool may still come after the change.
+            is_of_old_tool = last.time_ns < measurement.time_ns < self._tool_changed_ns[name]
+            if not is_of_old_tool:
+                self.runs[name].clear()
+                del self._tool_changed_ns[name]

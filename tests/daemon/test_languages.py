@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from dopusk.core.records import ALERT_KINDS, Alert, Assessment, Command, Condition, Started
-from dopusk.core.translation import words_of
+from dopusk.core.translation import text_of
 from dopusk.daemon.config.model import Config
-from dopusk.daemon.ingest.pipeline import _journal_condition
+from dopusk.daemon.ingest.pipeline import journal_condition
 from dopusk.daemon.monitor import Monitor
 from dopusk.daemon.monitor.alerts import messages
-from dopusk.daemon.service import service
+from dopusk.daemon.service import running_service
 from dopusk.daemon.status.results import view
 from dopusk.protocols.record_codec import decode
 from tests.cli.test_fitting import run
@@ -51,7 +51,7 @@ def of_sensors():
 
 
 def of_the_disk(folder):
-    faults = _journal_condition(T0, words_of(OSError(errno.ENOSPC, "full"))), _journal_condition(T0, None)
+    faults = journal_condition(T0, text_of(OSError(errno.ENOSPC, "full"))), journal_condition(T0, None)
     yield from feed(Monitor(config_of()), faults)
     influx = {"url": "http://127.0.0.1:1", "bucket": "shop"}
     with test_store.recording(test_store.config_in(folder, journal={"max_disk_mb": 0.4}, influx=influx)) as recorder:
@@ -95,13 +95,13 @@ async def of_servers_and_the_history(folder):
     (folder / "history.sqlite").write_text("damaged")
     with scripted_server(lambda body: database(body) if is_back.is_set() else 503) as server:
         config = posting_config(folder, influx={"url": server.url, "bucket": "shop", "lost_after_s": 0.1})
-        async with service(config, [alerts.extend]) as live:
-            await eventually(lambda: open_alert(live, "server_failing"))
+        async with running_service(config, [alerts.extend]) as daemon:
+            await eventually(lambda: open_alert(daemon.status, "server_failing"))
             is_back.set()
-            await eventually(lambda: open_alert(live, "data_rejected"))
+            await eventually(lambda: open_alert(daemon.status, "data_rejected"))
             database.conflicts.clear()
-            await post(live, {"d": 10})
-            await eventually(lambda: not live.alerts)
+            await post(daemon, {"d": 10})
+            await eventually(lambda: not daemon.status.alerts)
     return [each for each in alerts if isinstance(each, Alert)]
 
 
@@ -146,8 +146,10 @@ def test_a_warning_has_decimal_commas_and_russian_units():
 
 def test_a_full_disk_is_translated_and_other_details_are_quoted():
     full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)), sqlite3.OperationalError("database or disk is full")
-    assert [(words_of(each).en, words_of(each).ru) for each in full] == [(str(each), "на диске нет места") for each in full]
-    assert words_of(KeyError("x")).in_every_language() == {"en": "'x'", "ru": "'x'"}
+    assert [(text_of(each).en, text_of(each).ru) for each in full] == [
+        (str(each), "на диске нет места") for each in full
+    ]
+    assert text_of(KeyError("x")).in_every_language() == {"en": "'x'", "ru": "'x'"}
 
 
 def test_a_record_with_no_russian_is_read_and_shown_in_english():

@@ -10,7 +10,7 @@ import pytest
 from dopusk.cli.setup.simulation import late_gauge
 from dopusk.core.records import Alert, Assessment, Gap, Measurement, ModelVersion, Observed
 from dopusk.daemon.replay.player import SessionReplay
-from dopusk.daemon.service import service
+from dopusk.daemon.service import running_service
 from dopusk.daemon.store.listing import sessions_in
 from dopusk.simulators.lathe import Lathe, Process
 from dopusk.simulators.mtconnect import SimulatedAgent, serving
@@ -40,25 +40,25 @@ async def test_late_measurements_get_the_feed_and_the_edge_of_their_part(cell):
             if number % 10 == 0 or number == numbers[-1]:
                 await eventually(lambda n=number: sum(isinstance(each, Measurement) for each in heard) == n)
 
-    async def polled(live):
+    async def polled(status):
         heard[:] = [each for each in heard if not isinstance(each, Observed)]
         await eventually(lambda: sum(isinstance(each, Observed) for each in heard) > 10)
-        assert all(each["online"] for each in live.state()["devices"].values())
+        assert all(each["online"] for each in status.state()["devices"].values())
 
     with serving(agent, ("127.0.0.1", 0)) as url:
         cell.config["devices"]["cnc"] = {"driver": "mtconnect", "url": url, "poll_s": 0.02}
-        async with service(cell.load(), [heard.extend]) as live:
-            await polled(live)
+        async with running_service(cell.load(), [heard.extend]) as daemon:
+            await polled(daemon.status)
             await make(range(1, 41))
         agent.now_s += process.cycle_s
-        async with service(cell.load(), [heard.extend]) as live:
-            await polled(live)
+        async with running_service(cell.load(), [heard.extend]) as daemon:
+            await polled(daemon.status)
             await make(range(41, 71))
-            refused = await live.answer(b'{"action": "tool_change", "tool": 7}', True)
+            refused = await daemon.dispatcher.answer(b'{"action": "tool_change", "tool": 7}', True)
             assert refused["problem"] == 'no parameter has tool = "7"; known: 5'
             told = await asyncio.to_thread(dopusk, "tool-change", "--tool", "05", "-c", cell.path, "--json")
             assert json.loads(told.stdout)["about"] == ["diameter"]
-            await polled(live)  # a lathe that leaps ahead could otherwise seem to have cut before the report
+            await polled(daemon.status)  # a lathe that leaps ahead could otherwise seem to have cut before the report
             await make(range(71, 77))
 
     runs = {"T5-1": 40, "T5-2": 34, "T5-2#3": 2}

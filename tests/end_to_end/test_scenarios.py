@@ -13,7 +13,7 @@ import pytest
 
 from dopusk.core.records import Assessment, ClockStep, Gap, Part, Samples
 from dopusk.daemon.monitor import Monitor
-from dopusk.daemon.service import service
+from dopusk.daemon.service import running_service, service
 from dopusk.daemon.store.recorder import Recorder
 from dopusk.drivers.clock import HostClock
 from dopusk.simulators.port import Port
@@ -101,10 +101,10 @@ async def test_a_step_of_the_clock_is_recorded_and_leaves_the_wear_rate_alone(ce
     clock = lambda emit: HostClock(emit, lambda: time.time_ns() + shift_ns)  # noqa: E731
     monkeypatch.setattr("dopusk.daemon.service.HostClock", clock)
     cell.config |= {"devices": {"post": {"driver": "json", "columns": ["d"]}}, "parameters": {"d": {"upper": 14}}}
-    async with service(cell.load()) as live:
+    async with running_service(cell.load()) as daemon:
         for at, value in enumerate(values):
             shift_ns = step_s * 10**9 * (at >= 17)
-            await live.intake.take("post", b'{"d": %f}' % value)
+            await daemon.json_source.take("post", b'{"d": %f}' % value)
             await asyncio.sleep(0.011)  # or they would count as one arrival
     assert [step.step_ns / 1e9 for step in cell.records(ClockStep)] == pytest.approx([step_s], abs=1)
     assert len({part.time_ns for part in cell.records(Part)}) == 20

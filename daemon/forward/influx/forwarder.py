@@ -8,74 +8,106 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 from ....core.records import Alert, Assessment, Measurement, Record
-from ....core.translation import Text, Words
+from ....core.translation import Text, _, pgettext
 from ....protocols.record_codec import KINDS
 from ...config.model import SUMMARISED_OVER_HZ, Config, InfluxSettings
-from ...status.cell import Status
-from ...store.cursor import Cursor
 from ...store.database import Place
-from ...store.journal import Batch, Journal, Wanted
-from ..base import Forwarder
-from ..server_alerts import Report
+from ...store.journal import Batch, Wanted
+from ...store.losses import Loss
+from ..base import Forwarder, OutputContext
 from ..window import RequestWindow, all_of
-from . import lines as influx_lines
 from .http import ACCEPTED, ADVICE, InfluxHttp, Reply, requests_of
-from .rejections import ACCEPTED_AGAIN, DATA_REJECTED, Rejections, set_aside
+from .lines import SENT_RECORDS, encode, identities
+from .rejections import DATA_REJECTED, Rejections, set_aside
 from .sorting import Outcome, Sorter
 
 _BATCH_SAMPLES = 100_000
+"""The size of a batch. It trades the count of requests against memory, and against what a crash sends twice."""
+
 _LINGER_S = 0.5
+"""How long records gather once the server has caught up, so that it does not get a request for each commit."""
+
 _CONFIG_FAULT_PAUSE_S = 5
-_MOST_BATCHES = 8  # one leaves every `_LINGER_S`, so this covers answers that take 4 s
-_MOST_WAITING_BYTES = 16_000_000  # enough to fill the window of requests
+"""The least pause after an answer that blames the config or the server's set-up, which only a person can fix."""
+
+_MOST_BATCHES = 8
+"""How many batches may be in flight. One leaves every `_LINGER_S`, so this covers answers that take 4 s."""
+
+_MOST_WAITING_BYTES = 16_000_000
+"""How much may be in flight, which is enough to fill the window of requests."""
 
 
 @dataclass
-class _Flight:
-    """A batch on its way. `points` identifies what it writes, but for raw samples, whose times never repeat."""
+class _BatchInFlight:
+    """A batch that has been sent off, and that the cursor has not yet passed."""
 
     end: Place
     points: set[Hashable]
+    """The identities of what it writes. Raw samples are left out, since their times never repeat."""
     size_bytes: int
     is_judged: asyncio.Event = field(default_factory=asyncio.Event)
+    """Is set when the server has accepted or rejected each of its lines."""
 
 
-class InfluxForwarder(Forwarder):
-    """Several batches are in flight, since InfluxDB 3 answers only once a second.
+class InfluxForwarder(Forwarder[InfluxSettings]):
+    """Writes the journal as line protocol, with several batches in flight, since InfluxDB 3 answers once a second.
 
-    They may be judged in any order. The cursor passes one only when all before it have been judged too.
+    The batches may be judged in any order. The cursor passes one only when all before it have been judged too.
     """
 
-    name = "influx"
-    title = Words("InfluxDB", "в InfluxDB")
-    longest_pause_s = 15
-    kinds = influx_lines.SENT_KINDS
+    settings_type = InfluxSettings
+    record_types = SENT_RECORDS
 
-    def __init__(
-        self, settings: InfluxSettings, journal: Journal, cursor: Cursor, live: Status, report: Report | None = None
-    ) -> None:
-        super().__init__(settings, journal, cursor, live, report)
-        self._settings = settings
+    def __init__(self, settings: InfluxSettings, context: OutputContext) -> None:
+        super().__init__(settings, context)
+        config = self.status.config
+        if self.status.replay:
+            self._tags = {"cell": f"{config.cell.name}-replay", "replay": "true"}
+        else:
+            self._tags = {"cell": config.cell.name}
         self._http = InfluxHttp(settings)
-        cell = live.config.cell
-        self._tags = {"cell": f"{cell.name}-replay", "replay": "true"} if live.replay else {"cell": cell.name}
-        self._wanted = Wanted(self.kinds, _BATCH_SAMPLES, self._sent_whole)
-        self._flights: deque[_Flight] = deque()
-        self._landed = asyncio.Event()
+        self._wanted = Wanted(self.kinds, _BATCH_SAMPLES, self._channels_sent_whole)
+        self._in_flight: deque[_BatchInFlight] = deque()
+        self._room_freed = asyncio.Event()
         self._window = RequestWindow()
-        self._retrying: asyncio.Task | None = None
-        self._rejections = Rejections(cursor.rejected, live.config, settings.lost_after_s)
+        self._retrying: asyncio.Task | None = None  # the one request that keeps trying while the server fails
+        self._rejections = Rejections(self._cursor.rejected, config, settings.lost_after_s)
+
+    @property
+    def title(self) -> Text:
+        return pgettext("recipient", "InfluxDB")
+
+    def _describe_salvage(self, counts: Mapping[str, int]) -> Text:
+        return _(
+            "It gets what the history holds (measurements of parts: {measurements}, assessments: {assessments}, "
+            "alerts: {alerts}). Lost samples, window statistics, gaps and the cell's figures cannot be recovered.",
+            measurements=counts.get(KINDS[Measurement], 0),
+            assessments=counts.get(KINDS[Assessment], 0),
+            alerts=counts.get(KINDS[Alert], 0),
+        )
+
+    def _channels_sent_whole(self, recorded: Config) -> list[str]:
+        """Lists the channels of a session whose every sample is sent. Of the others, only summaries are."""
+        names = []
+        for device in recorded.devices.values():
+            for name, rate_hz in device.rates_hz().items():
+                if rate_hz <= SUMMARISED_OVER_HZ or name in self.settings.whole:
+                    names.append(name)
+        return names
+
+    # Batches
 
     async def _deliver(self) -> None:
-        self._flights.clear()
+        self._in_flight.clear()
         self._retrying = None
         try:
-            async with self._http.connected(), asyncio.TaskGroup() as flying:
-                await self._follow(flying)
+            async with self._http.connected(), asyncio.TaskGroup() as senders:
+                await self._follow(senders)
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
 
-    async def _follow(self, flying: asyncio.TaskGroup) -> NoReturn:
+    async def _follow(self, senders: asyncio.TaskGroup) -> NoReturn:
+        """Sends off one batch after another, as the journal has them and there is room."""
         place = self._cursor.delivered
         while True:
             await self._wait_for_room()
@@ -85,96 +117,98 @@ class InfluxForwarder(Forwarder):
                 self.delivery.caught_up = False
                 before = place
                 try:
-                    place = await self._launch(before, flying)
+                    place = await self._start_batch(before, senders)
                 except Exception:
-                    await self._wait_for_flights()  # or the batches before a fault in the journal would never arrive
+                    await self._wait_for_verdicts()  # or the batches before a fault in the journal would never arrive
                     raise
-                if before < place < end:
+                has_more = before < place < end
+                if has_more:
                     continue
             await self._wait_for_news()
             if not self._hurry.is_set():
                 await self._pause(_LINGER_S)
 
     async def _wait_for_room(self) -> None:
-        while self._flights and (
-            self._retrying
-            or len(self._flights) >= _MOST_BATCHES
-            or sum(flight.size_bytes for flight in self._flights) >= _MOST_WAITING_BYTES
-        ):
-            self._landed.clear()
-            await self._landed.wait()
+        while not self._has_room():
+            self._room_freed.clear()
+            await self._room_freed.wait()
 
-    async def _wait_for_flights(self) -> None:
-        for flight in list(self._flights):
-            await flight.is_judged.wait()
+    def _has_room(self) -> bool:
+        """Whether another batch may be sent off."""
+        if not self._in_flight:
+            return True
+        waiting_bytes = sum(batch.size_bytes for batch in self._in_flight)
+        return not self._retrying and len(self._in_flight) < _MOST_BATCHES and waiting_bytes < _MOST_WAITING_BYTES
 
-    def _sent_whole(self, recorded: Config) -> list[str]:
-        rates = {name: rate for device in recorded.devices.values() for name, rate in device.rates_hz().items()}
-        return [name for name, rate in rates.items() if rate <= SUMMARISED_OVER_HZ or name in self._settings.whole]
+    async def _wait_for_verdicts(self) -> None:
+        for batch in list(self._in_flight):
+            await batch.is_judged.wait()
 
-    async def _launch(self, after: Place, flying: asyncio.TaskGroup) -> Place:
-        """Sends off the batch that follows a place, and gives its end."""
-        planned = min((end for end in self._cursor.in_flight if end > after), default=None)
-        batch = await self._read(after, self._wanted, planned)
+    async def _start_batch(self, after: Place, senders: asyncio.TaskGroup) -> Place:
+        """Sends off the batch that follows a place, and gives its end.
+
+        That end is saved first, so that after a crash the very same batch is made again.
+        """
+        planned_end = min((end for end in self._cursor.in_flight if end > after), default=None)
+        batch = await self._read(after, self._wanted, planned_end)
         if batch.end == after:
-            return after
+            return after  # the present session is spoilt, and can be read on once it has been closed
         if batch.loss:
-            await self._send_from_history(batch)
+            await self._send_from_history(batch.loss, batch.config)
         groups = await self._encode(batch.records, batch.config)
-        points = await asyncio.to_thread(influx_lines.identities, batch.records)
-        earlier = [flight for flight in self._flights if not flight.points.isdisjoint(points)]
-        flight = _Flight(batch.end, points, sum(map(len, groups)))
-        self._flights.append(flight)
+        points = await asyncio.to_thread(identities, batch.records)
+        overlapping = [other for other in self._in_flight if not other.points.isdisjoint(points)]
+        in_flight = _BatchInFlight(batch.end, points, size_bytes=sum(map(len, groups)))
+        self._in_flight.append(in_flight)
         if batch.end not in self._cursor.in_flight:
             self._cursor.in_flight = tuple(sorted([*self._cursor.in_flight, batch.end]))
             if groups:
                 await self._save_cursor()
-        flying.create_task(self._fly(flight, earlier, batch, groups))
+        senders.create_task(self._send_batch(in_flight, overlapping, batch, groups))
         return batch.end
 
-    async def _fly(self, flight: _Flight, earlier: Sequence[_Flight], batch: Batch, groups: Sequence[bytes]) -> None:
-        """Of two values for one point the server keeps the later, so the `earlier` batches that write it go first."""
-        for other in earlier:
+    async def _send_batch(
+        self, in_flight: _BatchInFlight, overlapping: Sequence[_BatchInFlight], batch: Batch, groups: Sequence[bytes]
+    ) -> None:
+        """Sends a batch after the earlier ones that write one of its points, since the server keeps the later value."""
+        for other in overlapping:
             await other.is_judged.wait()
         await self._send(batch.records, batch.config, groups)
-        flight.is_judged.set()
-        landed = []
-        while self._flights and self._flights[0].is_judged.is_set():
-            landed.append(self._flights.popleft())
-        if landed:
-            self._landed.set()
-            self.delivery.caught_up = landed[-1].end == self._journal.end
-            await self._advance(landed[-1].end, has_sent=any(each.size_bytes for each in landed))
-        if self.delivery.problem and not self._retrying and not self._flights:
-            self._recovered()  # from a fault of the journal, with nothing to send
+        in_flight.is_judged.set()
+        await self._pass_judged_batches()
+        if self.delivery.problem and not self._retrying and not self._in_flight:
+            self._note_recovery()  # from a fault of the journal, with nothing to send
 
-    async def _send_from_history(self, batch: Batch) -> None:
-        assert batch.loss
-        await self._wait_for_flights()
-        config = batch.config
-        if batch.loss.cause != "damaged":  # the limits of that time are lost with the session
+    async def _pass_judged_batches(self) -> None:
+        """Moves the cursor up to the first batch that still awaits its verdict."""
+        judged = []
+        while self._in_flight and self._in_flight[0].is_judged.is_set():
+            judged.append(self._in_flight.popleft())
+        if not judged:
+            return
+        self._room_freed.set()
+        end = judged[-1].end
+        self.delivery.caught_up = end == self._journal.end
+        await self._advance(end, has_sent=any(batch.size_bytes for batch in judged))
+
+    async def _send_from_history(self, loss: Loss, config: Config) -> None:
+        """Sends what the history holds in place of the records that are lost."""
+        await self._wait_for_verdicts()
+        if loss.cause != "damaged":  # the limits of that time are lost with the session
             config = config.model_copy(update={"parameters": {}})
-        async for records in self._salvage(batch.loss):
-            await self._send(records, config, await self._encode(records, config))
-
-    def _salvage_words(self, counts: Mapping[str, int]) -> Text:
-        measurements, assessments, alerts = (counts.get(KINDS[kind], 0) for kind in (Measurement, Assessment, Alert))
-        return Words(
-            f"It gets what the history holds (measurements of parts: {measurements}, assessments: {assessments}, "
-            f"alerts: {alerts}). Lost samples, window statistics, gaps and the cell's figures cannot be recovered.",
-            f"Передаётся то, что есть в истории (измерений деталей: {measurements}, оценок: {assessments}, "
-            f"оповещений: {alerts}). Утраченные отсчёты, оконные статистики, пропуски и показатели ячейки "
-            "восстановить нельзя.",
-        )
+        async for records in self._salvage(loss):
+            groups = await self._encode(records, config)
+            await self._send(records, config, groups)
 
     # Lines and the server's verdict on them
 
     async def _encode(self, records: Sequence[Record], config: Config) -> list[bytes]:
-        """Fast channels share their lines, unless one of them is rejected: parting them again would be slow."""
-        joined = not any(column.measurement == "samples" for column in self._rejections.columns)
-        return await asyncio.to_thread(influx_lines.encode, records, self._tags, config, joined)
+        """Makes the groups of lines. Fast channels share lines, unless one is rejected: parting them would be slow."""
+        rejects_samples = any(column.measurement == "samples" for column in self._rejections.columns)
+        return await asyncio.to_thread(encode, records, self._tags, config, joined=not rejects_samples)
 
     async def _send(self, records: Sequence[Record], config: Config, groups: Sequence[bytes]) -> None:
+        """Sends the lines all together if nothing is known to be rejected. Otherwise, or then, it sorts them."""
         if not groups:
             return
         reply = None
@@ -184,16 +218,16 @@ class InfluxForwarder(Forwarder):
             if reply.status == ACCEPTED:
                 self.delivery.delivered += lines.count(b"\n")
                 return
-            groups = await asyncio.to_thread(influx_lines.encode, records, self._tags, config)
+            groups = await asyncio.to_thread(encode, records, self._tags, config, joined=False)
         sorter = Sorter(self._post)
         await sorter.send(groups, self._rejections.columns, self._rejections.conflicts, reply)
-        await self._take(sorter.outcome)
+        await self._take_outcome(sorter.outcome)
 
-    async def _take(self, outcome: Outcome) -> None:
+    async def _take_outcome(self, outcome: Outcome) -> None:
         if outcome.rejected:
             await asyncio.to_thread(set_aside, self._data_dir, outcome.rejected)
         self.delivery.delivered += outcome.accepted_lines
-        self.delivery.rejected += sum(each.lines.count(b"\n") for each in outcome.rejected)
+        self.delivery.rejected += sum(each.line_count for each in outcome.rejected)
         self._rejections.take(outcome)
         self._review_rejections()
 
@@ -202,18 +236,19 @@ class InfluxForwarder(Forwarder):
         self._review_rejections()
 
     def _review_rejections(self) -> None:
-        alert = self._alerts.open(DATA_REJECTED)
+        """Brings the alert `data_rejected` up to date, and what the cursor keeps of it for a restart."""
+        alert = self._alerts.find(DATA_REJECTED)
         self._rejections.review(is_acknowledged=alert is not None and alert.state == "acknowledged")
         self._cursor.rejected = self._rejections.save()
-        if words := self._rejections.words():
-            self._alerts.keep_open(DATA_REJECTED, words)
-        elif self._answers or self.delivery.caught_up:
-            self._alerts.clear(DATA_REJECTED, ACCEPTED_AGAIN)
+        if text := self._rejections.alert_text():
+            self._alerts.keep_open(DATA_REJECTED, text)
+        elif self._has_got_through():
+            self._alerts.clear(DATA_REJECTED, _("InfluxDB no longer rejects anything."))
 
     # Requests
 
     async def _post(self, lines: bytes) -> Reply:
-        """The verdict on the lines: that of the first request which was not accepted, if there is one."""
+        """Gets the verdict on some lines: that of the first request which was not accepted, if there is one."""
         replies = await all_of(self._post_request(body) for body in requests_of(lines))
         return next((reply for reply in replies if reply.status != ACCEPTED), replies[0])
 
@@ -225,24 +260,31 @@ class InfluxForwarder(Forwarder):
                     return reply
 
     async def _try_request(self, body: bytes) -> Reply | None:
-        """The first request to fail keeps trying, and holds the window shut. Others give None, and queue up again."""
+        """Sends a request from a slot of the window, and gives the verdict.
+
+        The first request to fail keeps trying, and holds the window shut. Others give None, and queue up again.
+        """
         this_request = asyncio.current_task()
         while True:
             began_s = time.monotonic()
             with self._awaiting_answer():
                 reply = await self._http.post(body)
-            is_in_charge = self._retrying in (None, this_request)
+            is_in_charge = self._retrying is None or self._retrying is this_request
             if reply.is_verdict:
                 self._answers += 1
                 if is_in_charge:
                     self._retrying = None
                     self._window.answered(time.monotonic() - began_s)
-                    self._recovered()
+                    self._note_recovery()
                 return reply
             if not is_in_charge:
                 return None
             self._retrying = this_request
             self._window.failed()
-            self._failing_since_s = self._failing_since_s or began_s
-            pause_s = max(reply.retry_after_s, _CONFIG_FAULT_PAUSE_S if reply.status in ADVICE else 0)
-            await self._back_off(f"{self._settings.url} {reply.problem}", pause_s)
+            self._note_failing_since(began_s)
+            await self._back_off(f"{self.settings.url} {reply.problem}", at_least_s=_least_pause_s(reply))
+
+
+def _least_pause_s(failure: Reply) -> float:
+    is_config_fault = failure.status in ADVICE
+    return max(failure.retry_after_s, _CONFIG_FAULT_PAUSE_S) if is_config_fault else failure.retry_after_s

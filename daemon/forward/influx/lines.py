@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ....core.records import (
     Alert,
@@ -20,89 +20,68 @@ from ....core.records import (
 )
 from ....drivers.channels import values_of
 from ....protocols.line_protocol import column, point, series
-from ....protocols.record_codec import KINDS
 from ...config.model import Config
 from ...status.results import Shown
 from .rows import is_joinable, joined_lines
 
-_RESULTS = Summary, Measurement, Assessment, CellAssessment, ModelVersion, TrialResult, Downtime, CellFigures, Alert
-SENT_KINDS = frozenset(KINDS[record] for record in (Samples, Gap, *_RESULTS))
+SENT_RECORDS = (
+    Samples,
+    Gap,
+    Summary,
+    Measurement,
+    Assessment,
+    CellAssessment,
+    ModelVersion,
+    TrialResult,
+    Downtime,
+    CellFigures,
+    Alert,
+)
+"""The kinds of record that have a place in the schema."""
 
 _Fields = dict[str, float | str | None]
 
 
+class _Point(NamedTuple):
+    """What one record writes. A field that is None is left out."""
+
+    measurement: str
+    fields: _Fields
+    tags: Mapping[str, str] = {}
+    """Those besides the cell's."""
+    own_line: str = ""
+    """Points of one series and time share a line, unless they differ in this."""
+
+
 def encode(records: Iterable[Record], tags: Mapping[str, str], config: Config, joined: bool = False) -> list[bytes]:
-    """The lines in groups that a server is likely to accept or reject together: one for each channel and each kind.
+    """Makes the lines, in groups that a server is likely to accept or reject together: one for each channel and kind.
 
     `joined` lets fast channels share their lines, which is several times cheaper for us and for the server.
-    Records that write the same point become one line with the later values, since InfluxDB 3 might keep either.
     """
-    fast: list[Samples] = []
     channels = config.channels
-    groups: dict[tuple[str, str], list[bytes]] = defaultdict(list)
-    points: dict[tuple[str, str, int, str], _Fields] = defaultdict(dict)
-
-    def add(name: str, fields: _Fields, time_ns: int, line: str = "", **more_tags: str) -> None:
-        """Fields of one series and time share a line, unless they differ in `line`."""
-        known = points[name, series(name, {**tags, **more_tags}), time_ns, line]
-        known.update((key, value) for key, value in fields.items() if value is not None)
-
+    sample_series = series("samples", tags)
+    lines_by_channel: dict[str, list[bytes]] = defaultdict(list)
+    joinable: list[Samples] = []
+    others: list[Record] = []
     for record in records:
-        match record:
-            case Samples() if joined and is_joinable(record, channels):
-                fast.append(record)
-            case Samples(channel=channel):
-                values = values_of(record, channels)
-                groups["samples", channel].append(column(series("samples", tags), channel, values, record.times_ns()))
-            case Summary(time_ns, channel):
-                fields = {f"{channel}_{name}": getattr(record, name) for name in ("min", "mean", "max", "rms")}
-                add("samples", fields, time_ns, line=channel)
-            case Measurement(time_ns, parameter, value=value, flag=flag):
-                fields = {parameter: value, f"{parameter}_flag": flag}
-                if record.per_part:
-                    add("parts", fields, time_ns)
-                else:
-                    add("windows", fields, time_ns, line=parameter)
-            case Assessment(time_ns, parameter):
-                fields, settings = (
-                    _fields(record, but={"parameter", "outlook", "fan"}),
-                    config.parameters.get(parameter),
-                )
-                fields |= settings.model_dump(include={"lower", "upper", "p_min"}) if settings else {}
-                add("reliability", fields, time_ns, parameter=parameter)
-            case CellAssessment(time_ns):
-                add("cell", _fields(record, but=set()), time_ns)
-            case ModelVersion(time_ns, parameter, coefficients=coefficients):
-                fields = _fields(record, but={"parameter", "coefficients"})
-                for name, each in coefficients.items():
-                    fields |= {f"b_{name}": each.value, f"se_{name}": each.std_error} if each else {}
-                add("models", fields, time_ns, parameter=parameter)
-            case TrialResult(time_ns, trial):
-                label = {key: str(trial[key]) for key in ("campaign", "row") if trial and key in trial}
-                add("trials", _fields(record, but={"trial"}) | label, time_ns)
-            case Downtime(time_ns, cause, kind, downtime_h):
-                add("outages", {"cause": cause, "downtime_h": downtime_h}, time_ns, kind=kind)
-            case CellFigures(time_ns, down, figures):
-                add("failures", {"down": down or "", **_numbers(figures)}, time_ns)
-            case Alert(time_ns, kind=kind, state=state):
-                about = record.parameter or record.subject or "cell"
-                fields = _fields(record, but={"kind", "state", "parameter", "subject"})
-                add("alerts", fields, time_ns, kind=kind, state=state, about=about)
-            case Gap(time_ns, end_ns, channel, count=count, reason=reason):
-                add(
-                    "gaps",
-                    {"count": count, "seconds": (end_ns - time_ns) / 1e9, "reason": reason},
-                    time_ns,
-                    channel=channel,
-                )
-    for (name, in_series, time_ns, _), fields in points.items():
-        groups[name, ""].append(point(in_series, fields, time_ns))
-    groups["samples", "/joined"] = list(joined_lines(series("samples", tags), fast, channels))
-    return [body for lines in groups.values() if (body := b"".join(lines))]
+        if not isinstance(record, Samples):
+            others.append(record)
+        elif joined and is_joinable(record, channels):
+            joinable.append(record)
+        else:
+            lines = column(sample_series, record.channel, values_of(record, channels), record.times_ns())
+            lines_by_channel[record.channel].append(lines)
+    groups = [
+        *lines_by_channel.values(),
+        *_lines_by_measurement(others, tags, config).values(),
+        joined_lines(sample_series, joinable, channels),
+    ]
+    bodies = [b"".join(lines) for lines in groups]
+    return [body for body in bodies if body]
 
 
 def identities(records: Iterable[Record]) -> set[Hashable]:
-    """Two records that write the same field of the same point have the same identity. Raw samples have none."""
+    """Gives a key for each record, which two share if they write the same field of a point. Raw samples have none."""
     return {
         (type(record), record.time_ns, getattr(record, "parameter", None), getattr(record, "channel", None))
         for record in records
@@ -110,16 +89,97 @@ def identities(records: Iterable[Record]) -> set[Hashable]:
     }
 
 
-def _fields(record: Shown, but: set[str]) -> _Fields:
-    return {name: value for name, value in vars(record).items() if name not in {"time_ns", *but}}
+def _lines_by_measurement(records: Iterable[Record], tags: Mapping[str, str], config: Config) -> dict[str, list[bytes]]:
+    """Makes the lines of records that are not samples.
+
+    Records that write the same point become one line with the later values, since InfluxDB 3 might keep either.
+    """
+    merged: dict[tuple[str, str, int, str], _Fields] = defaultdict(dict)
+    for record in records:
+        written = _point_of(record, config)
+        if written is None:
+            continue
+        its_series = series(written.measurement, {**tags, **written.tags})
+        fields = merged[written.measurement, its_series, record.time_ns, written.own_line]
+        fields.update((key, value) for key, value in written.fields.items() if value is not None)
+    lines: dict[str, list[bytes]] = defaultdict(list)
+    for (measurement, its_series, time_ns, _own_line), fields in merged.items():
+        lines[measurement].append(point(its_series, fields, time_ns))
+    return lines
 
 
-def _numbers(figures: Mapping[str, Any]) -> dict[str, float | None]:
-    """An estimate becomes three fields. Other tables are left out."""
-    fields = {}
-    for name, each in figures.items():
-        if not isinstance(each, dict):
-            fields[name] = each
-        elif each.keys() == {"value", "lower", "upper"}:
-            fields |= {name: each["value"], f"{name}_lower": each["lower"], f"{name}_upper": each["upper"]}
+def _point_of(record: Record, config: Config) -> _Point | None:
+    """This is the schema of all but raw samples. It gives None for a record that has no place in it."""
+    fields: _Fields
+    match record:
+        case Summary(channel=channel):
+            fields = {f"{channel}_{name}": getattr(record, name) for name in ("min", "mean", "max", "rms")}
+            return _Point("samples", fields, own_line=channel)
+        case Measurement(parameter=parameter):
+            fields = {parameter: record.value, f"{parameter}_flag": record.flag}
+            return _Point("parts", fields) if record.per_part else _Point("windows", fields, own_line=parameter)
+        case Assessment():
+            return _Point("reliability", _assessment_fields(record, config), {"parameter": record.parameter})
+        case CellAssessment():
+            return _Point("cell", _fields_except(record))
+        case ModelVersion():
+            return _Point("models", _model_fields(record), {"parameter": record.parameter})
+        case TrialResult():
+            return _Point("trials", _trial_fields(record))
+        case Downtime():
+            return _Point("outages", {"cause": record.cause, "downtime_h": record.downtime_h}, {"kind": record.kind})
+        case CellFigures():
+            return _Point("failures", {"down": record.down or "", **_figure_fields(record.figures)})
+        case Alert():
+            about = record.parameter or record.subject or "cell"
+            fields = _fields_except(record, "kind", "state", "parameter", "subject")
+            return _Point("alerts", fields, {"kind": record.kind, "state": record.state, "about": about})
+        case Gap():
+            seconds = (record.end_ns - record.time_ns) / 1e9
+            fields = {"count": record.count, "seconds": seconds, "reason": record.reason}
+            return _Point("gaps", fields, {"channel": record.channel})
+    return None
+
+
+def _fields_except(record: Shown, *left_out: str) -> _Fields:
+    """Gives a record's own fields, without its time and without those that are named."""
+    return {name: value for name, value in vars(record).items() if name != "time_ns" and name not in left_out}
+
+
+def _assessment_fields(assessment: Assessment, config: Config) -> _Fields:
+    """The limits go with the figures, so that a chart shows those of that time."""
+    fields = _fields_except(assessment, "parameter", "outlook", "fan")
+    if settings := config.parameters.get(assessment.parameter):
+        fields.update(settings.model_dump(include={"lower", "upper", "p_min"}))
+    return fields
+
+
+def _model_fields(model: ModelVersion) -> _Fields:
+    fields = _fields_except(model, "parameter", "coefficients")
+    for name, coefficient in model.coefficients.items():
+        if coefficient:
+            fields[f"b_{name}"] = coefficient.value
+            fields[f"se_{name}"] = coefficient.std_error
+    return fields
+
+
+def _trial_fields(result: TrialResult) -> _Fields:
+    fields = _fields_except(result, "trial")
+    label = result.trial or {}
+    for key in "campaign", "row":
+        if key in label:
+            fields[key] = str(label[key])
+    return fields
+
+
+def _figure_fields(figures: Mapping[str, Any]) -> _Fields:
+    """Flattens the failure log's figures. An estimate becomes three fields, and other tables are left out."""
+    fields: _Fields = {}
+    for name, figure in figures.items():
+        if not isinstance(figure, dict):
+            fields[name] = figure
+        elif figure.keys() == {"value", "lower", "upper"}:
+            fields[name] = figure["value"]
+            fields[f"{name}_lower"] = figure["lower"]
+            fields[f"{name}_upper"] = figure["upper"]
     return fields

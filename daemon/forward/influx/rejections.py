@@ -1,4 +1,4 @@
-"""What InfluxDB rejects at present, the words of the alert `data_rejected`, and the file of rejected lines."""
+"""What InfluxDB rejects at present, the text of the alert `data_rejected`, and the file of rejected lines."""
 
 import contextlib
 import logging
@@ -7,37 +7,48 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....core.translation import Text, Words
+from ....core.translation import Text, _, pgettext, verbatim
 from ...config.model import Config
 from .http import Reply
 from .sorting import Column, Outcome, Rejected
 
 DATA_REJECTED = "data_rejected"
 REJECTED_FILE = "rejected.lp"
-ACCEPTED_AGAIN = Words("InfluxDB no longer rejects anything.", "Данные больше не отклоняются сервером InfluxDB.")
 
 _MOST_NAMED = 5
+"""How many rejected fields the alert and the log name. The rest are only counted."""
+
 _MOST_FILE_BYTES = 10_000_000
-_DORMANT_AFTER_S = 3600  # longer than most cells wait for their next part
-_SUFFIXES = "_flag", "_min", "_mean", "_max", "_rms"
+"""Over this size the file of rejected lines replaces its one older copy, so that it cannot fill the disk."""
+
+_DORMANT_AFTER_S = 3600
+"""A field that has not been rejected for this long is taken to be sent no more. Few cells wait so long for a part."""
+
+_SUFFIXES = "", "_flag", "_min", "_mean", "_max", "_rms"
+"""What may follow the name of a parameter or a channel in the key of a field."""
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class _Rejection:
+    """What is known of one field that the server rejects."""
+
     reply: Reply
     """The first verdict. Later ones differ in their counts, which must not change the alert."""
     first_s: float
     last_s: float
+    """When it was first and last rejected, by the monotonic clock."""
     is_lasting: bool
+    """Whether it deserves the alert."""
     is_accepted_again: bool = False
 
 
 class Rejections:
-    """A rejection lasts if a field has another type, if it takes a second line, or if it stands for `lasting_s`.
+    """The fields that the server rejects at present.
 
-    It ends when the same field is accepted again; but for a type, only after `lasting_s` without another.
+    A rejection is lasting if the field has another type, if a second line is rejected, or if it stands for `lasting_s`.
+    It ends when the same field is accepted again: at once for a type, and otherwise after `lasting_s` without another.
     `saved` is what `save` gave before a restart.
     """
 
@@ -47,7 +58,7 @@ class Rejections:
         now_s = time.monotonic()
         for name, verdict in saved.items():
             column = Column(*name.split(".", 1))
-            status, _, text = verdict.partition(" ")
+            status, _space, text = verdict.partition(" ")
             if _is_in_config(column, config):
                 self._current[column] = _Rejection(Reply(int(status), text), now_s, now_s, is_lasting=True)
 
@@ -56,6 +67,7 @@ class Rejections:
 
     @property
     def columns(self) -> list[Column]:
+        """All fields that are rejected."""
         return list(self._current)
 
     @property
@@ -64,17 +76,20 @@ class Rejections:
         return [column for column, rejection in self._current.items() if rejection.reply.is_conflict]
 
     def save(self) -> dict[str, str]:
+        """Gives each field's name with the status and the text of its verdict."""
         return {str(column): f"{each.reply.status} {each.reply.text}" for column, each in self._current.items()}
 
     def take(self, outcome: Outcome) -> None:
+        """Takes in what became of one batch."""
         now_s = time.monotonic()
         for column in outcome.tried & self._current.keys():
             self._current[column].is_accepted_again = True
-        for lines, reply, columns in outcome.rejected:
-            for column in columns:
-                self._note(column, reply, lines.count(b"\n"), now_s)
-            if len(columns) == 1:  # it has had a request of its own, and goes to the back of the queue
-                self._current[columns[0]] = self._current.pop(columns[0])
+        for rejected in outcome.rejected:
+            for column in rejected.columns:
+                self._note(column, rejected.reply, rejected.line_count, now_s)
+            if len(rejected.columns) == 1:  # it has had a request of its own, and goes to the back of the queue
+                (column,) = rejected.columns
+                self._current[column] = self._current.pop(column)
 
     def review(self, is_acknowledged: bool) -> None:
         """Forgets what has ended. A field that is never sent again cannot be accepted, but it can be acknowledged."""
@@ -82,29 +97,29 @@ class Rejections:
         for column, rejection in list(self._current.items()):
             quiet_s = now_s - rejection.last_s
             has_ended = rejection.is_accepted_again and (rejection.reply.is_conflict or quiet_s >= self._lasting_s)
-            if has_ended or (is_acknowledged and quiet_s >= _DORMANT_AFTER_S):
+            is_dormant = quiet_s >= _DORMANT_AFTER_S
+            if has_ended or (is_acknowledged and is_dormant):
                 del self._current[column]
             elif not rejection.is_accepted_again and now_s - rejection.first_s >= self._lasting_s:
                 rejection.is_lasting = True
 
-    def words(self) -> Text | None:
-        """The alert, if any rejection is a lasting one."""
+    def alert_text(self) -> Text | None:
+        """Gives the text of the alert, if any rejection is a lasting one."""
         lasting = sorted(column for column, rejection in self._current.items() if rejection.is_lasting)
         if not lasting:
             return None
-        names = ", ".join(map(str, lasting[:_MOST_NAMED]))
-        more = len(lasting) - _MOST_NAMED
-        named = Words(f"{names} and {more} more", f"{names} и ещё {more}") if more > 0 else Words(names, names)
         reply = self._current[lasting[0]].reply
-        advice = _advice(reply)
-        return Words(
-            f"InfluxDB rejects {named.en}: {reply.text or reply.status}. {advice.en} "
-            f"The rejected lines are in {REJECTED_FILE}, and everything else is sent.",
-            f"Сервер InfluxDB отклоняет {named.ru}. {advice.ru} "
-            f"Отклонённые строки сохранены в {REJECTED_FILE}, остальное передаётся.",
+        return _(
+            "InfluxDB rejects {fields}: {reason}. {advice} "
+            "The rejected lines are in {file}, and everything else is sent.",
+            fields=_name_first_few(lasting),
+            reason=reply.text or reply.status,
+            advice=_advice(reply),
+            file=REJECTED_FILE,
         )
 
     def _note(self, column: Column, reply: Reply, line_count: int, now_s: float) -> None:
+        """Notes that some lines of a field were rejected."""
         if rejection := self._current.get(column):
             rejection.last_s = now_s
             rejection.is_lasting = True
@@ -114,7 +129,8 @@ class Rejections:
             return
         if len(self._current) < _MOST_NAMED:
             log.warning("[influx] rejects %s, which goes to %s: %s", column, REJECTED_FILE, reply.text or reply.status)
-        self._current[column] = _Rejection(reply, now_s, now_s, is_lasting=reply.is_conflict or line_count > 1)
+        is_lasting = reply.is_conflict or line_count > 1
+        self._current[column] = _Rejection(reply, first_s=now_s, last_s=now_s, is_lasting=is_lasting)
 
 
 def set_aside(data_dir: Path, rejected: Iterable[Rejected]) -> None:
@@ -124,28 +140,33 @@ def set_aside(data_dir: Path, rejected: Iterable[Rejected]) -> None:
         if path.exists() and path.stat().st_size > _MOST_FILE_BYTES:
             path.replace(path.with_suffix(".old.lp"))
         with path.open("ab") as file:
-            for lines, reply, _ in rejected:
-                file.write(f"# {reply.status} {reply.text}\n".encode() + lines)
+            for piece in rejected:
+                reason = f"# {piece.reply.status} {piece.reply.text}\n"
+                file.write(reason.encode() + piece.lines)
+
+
+def _name_first_few(columns: list[Column]) -> Text:
+    names = ", ".join(str(column) for column in columns[:_MOST_NAMED])
+    if len(columns) <= _MOST_NAMED:
+        return verbatim(names)
+    return pgettext("rejected fields", "{names} and {more} more", names=names, more=len(columns) - _MOST_NAMED)
 
 
 def _advice(reply: Reply) -> Text:
     if reply.is_conflict:
-        return Words(
-            "The database has that field with another type: rename the parameter or channel, or use another bucket.",
-            "В базе у этого поля другой тип: переименуйте параметр или канал либо укажите другую базу.",
+        return _(
+            "The database has that field with another type: rename the parameter or channel, or use another bucket."
         )
     if reply.is_about_age:
-        return Words(
-            "Check the clocks, and for how long the bucket keeps data.",
-            "Время этих данных вне срока хранения: проверьте часы и срок хранения в базе.",
-        )
-    return Words("See the server's log.", "Причину ищите в журнале сервера.")
+        return _("Check the clocks, and for how long the bucket keeps data.")
+    return _("See the server's log.")
 
 
 def _is_in_config(column: Column, config: Config) -> bool:
-    """False for the field of a parameter or a channel that has been renamed or removed."""
-    names = {"parts": config.parameters, "windows": config.parameters, "samples": config.channels}
-    if not column.key or column.measurement not in names:
+    """Whether a field may still be sent. That of a parameter or a channel that was renamed or removed is not."""
+    names_by_measurement = {"parts": config.parameters, "windows": config.parameters, "samples": config.channels}
+    if not column.key or column.measurement not in names_by_measurement:
         return True
-    key = column.key.replace("\\", "")
-    return any(key.removesuffix(suffix) in names[column.measurement] for suffix in ("", *_SUFFIXES))
+    names = names_by_measurement[column.measurement]
+    unescaped = column.key.replace("\\", "")
+    return any(unescaped.removesuffix(suffix) in names for suffix in _SUFFIXES)

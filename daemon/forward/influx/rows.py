@@ -1,4 +1,7 @@
-"""Fast channels that are sent whole: their text is looked up by ADC code, and one line holds an instant of them all."""
+"""Lines for fast channels that are sent whole.
+
+Formatting each value would be too slow, so its text is looked up by ADC code. One line holds an instant of them all.
+"""
 
 import itertools
 from collections import defaultdict
@@ -14,38 +17,54 @@ from ....protocols.line_protocol import equal_texts, rows
 from ...config.model import SUMMARISED_OVER_HZ
 
 _ALL_CODES = np.arange(1 << 16, dtype=np.uint16).view(np.int16)
-_MOST_LAWS = 512
+"""Every 16-bit code, at the index that its bits give when they are read as unsigned."""
+
+_MOST_CALIBRATIONS = 512
+"""How many tables of texts are kept. Each takes about a megabyte, and is slow to make."""
 
 
 def is_joinable(block: Samples, channels: Mapping[str, ChannelSettings]) -> bool:
-    is_fast = block.rate_hz > SUMMARISED_OVER_HZ and block.codes.dtype == _ALL_CODES.dtype
-    return is_fast and block.channel in channels and _texts(channels[block.channel]) is not None
+    """Whether `joined_lines` can take the block."""
+    is_fast = block.rate_hz > SUMMARISED_OVER_HZ
+    has_16_bit_codes = block.codes.dtype == _ALL_CODES.dtype
+    if not (is_fast and has_16_bit_codes and block.channel in channels):
+        return False
+    return _texts_by_code(channels[block.channel]) is not None
 
 
 def joined_lines(series: str, blocks: Sequence[Samples], channels: Mapping[str, ChannelSettings]) -> Iterator[bytes]:
-    together: dict[Timebase, list[Samples]] = defaultdict(list)
+    """Makes one line for each instant, with a field for each channel that was sampled then on the same timebase."""
+    by_timebase: dict[Timebase, list[Samples]] = defaultdict(list)
     for block in merge_blocks(list(blocks)):
         assert isinstance(block, Samples)
-        together[block.timebase].append(block)
-    for timebase, alike in together.items():
-        edges = sorted({edge for block in alike for edge in (block.first, block.end)})
+        by_timebase[block.timebase].append(block)
+    for timebase, its_blocks in by_timebase.items():
+        # Between one edge of a block and the next, the same channels are present throughout.
+        edges = sorted({edge for block in its_blocks for edge in (block.first, block.end)})
         for first, end in itertools.pairwise(edges):
-            fields = {
-                block.channel: texts.take(block.codes[first - block.first : end - block.first].view(np.uint16))
-                for block in alike
-                if block.first <= first < block.end and (texts := _texts(channels[block.channel])) is not None
-            }
+            present = [block for block in its_blocks if block.first <= first < block.end]
+            fields = {block.channel: _texts_of(block, first, end, channels[block.channel]) for block in present}
             if fields:
                 yield rows(series, fields, timebase.times_ns(first, end))
 
 
-def _texts(settings: ChannelSettings) -> np.ndarray | None:
-    """The text of every code. None if some code has no value, as a thermocouple's have not without its junction."""
-    return _texts_of_law(settings.model_dump_json(include=set(ChannelSettings.model_fields) - {"unit"}))
+def _texts_of(block: Samples, first: int, end: int, settings: ChannelSettings) -> np.ndarray:
+    """Looks up the text of each sample of a joinable block between two counters."""
+    texts = _texts_by_code(settings)
+    assert texts is not None
+    codes = block.codes[first - block.first : end - block.first]
+    return texts.take(codes.view(np.uint16))
 
 
-@lru_cache(_MOST_LAWS)
-def _texts_of_law(law: str) -> np.ndarray | None:
+def _texts_by_code(settings: ChannelSettings) -> np.ndarray | None:
+    """Gives the text of every code. It is None if some code has no value, as with a thermocouple and no junction."""
+    calibration_keys = set(ChannelSettings.model_fields) - {"unit"}
+    return _texts_of_calibration(settings.model_dump_json(include=calibration_keys))
+
+
+@lru_cache(_MOST_CALIBRATIONS)
+def _texts_of_calibration(calibration_json: str) -> np.ndarray | None:
+    """The calibration comes as JSON, so that channels which are calibrated alike share one table."""
     with np.errstate(all="ignore"):
-        values = ChannelSettings.model_validate_json(law).calibrate(_ALL_CODES)
+        values = ChannelSettings.model_validate_json(calibration_json).calibrate(_ALL_CODES)
     return equal_texts(values) if np.isfinite(values).all() else None

@@ -82,3 +82,12 @@ def test_each_example_loads_and_is_the_same_after_being_recorded(path):
     config = load_config(path, live=True)
     recorded = Config.model_validate(config.model_dump(mode="json", exclude_none=True))
     assert recorded.model_dump() == config.model_dump()
+
+
+def test_the_language_is_any_that_has_a_catalogue(monkeypatch):
+    tables = {"cell": {"name": "lathe", "language": "de"}}
+    with pytest.raises(ValueError, match="should be 'en' or 'ru'"):
+        Config.model_validate(tables)
+    assert Config.model_validate(tables, context={"recorded": True}).cell.language == "de"
+    monkeypatch.setattr("dopusk.daemon.config.sections.languages", lambda: ("en", "de", "ru"))
+    assert Config.model_validate(tables).cell.language == "de"

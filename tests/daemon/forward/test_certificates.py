@@ -9,7 +9,7 @@ import aiohttp
 import aiomqtt
 import pytest
 
-from dopusk.daemon.forward.tls import certificate_problem, tls_context
+from dopusk.daemon.network.tls import certificate_problem, tls_context
 from tests.support.certificates import sockets_left_by_paho, write_certificates
 from tests.support.servers import free_port
 

@@ -11,7 +11,7 @@ import pytest
 
 from dopusk.core.errors import OperationError
 from dopusk.core.records import Alert
-from dopusk.daemon.service import service
+from dopusk.daemon.service import running_service, service
 from dopusk.daemon.store.cursor import Cursor
 from dopusk.daemon.store.database import Place
 from dopusk.daemon.store.journal import Journal, Wanted
@@ -53,9 +53,9 @@ def folder(backlog, tmp_path, monkeypatch):
 @contextlib.asynccontextmanager
 async def delivering(folder):
     with scripted_server(database := Database()) as server:
-        async with service(posting_config(folder, influx={"url": server.url, "bucket": "shop"})) as live:
-            await caught_up(live)
-            yield live, database
+        async with running_service(posting_config(folder, influx={"url": server.url, "bucket": "shop"})) as daemon:
+            await caught_up(daemon.status)
+            yield daemon, database
 
 
 def change(path, statement):
@@ -116,8 +116,8 @@ def test_the_cursor_of_another_journal_neither_numbers_a_session_nor_skips_one(f
 async def test_everything_is_sent_after_a_flipped_bit_in_the_cursor(folder, caplog):
     path = folder / "cursor-influx.json"
     path.write_text(path.read_text().replace('"delivered":[1,', '"delivered":[3,'))
-    async with delivering(folder) as (live, database):
-        assert (database.values("parts.d"), open_alert(live, "data_dropped")) == (VALUES, None)
+    async with delivering(folder) as (daemon, database):
+        assert (database.values("parts.d"), open_alert(daemon.status, "data_dropped")) == (VALUES, None)
     assert "cursor-influx.json cannot be read or is damaged" in caplog.text
 
 
@@ -148,8 +148,8 @@ FAULTS = {
 async def test_a_lost_session_is_told_of_and_its_parts_come_from_the_history(folder, fault, caplog):
     number, spoil, expected = FAULTS[fault]
     spoil(sessions_in(folder)[number])
-    async with delivering(folder) as (live, database):
-        message = open_alert(live, "data_dropped").message
+    async with delivering(folder) as (daemon, database):
+        message = open_alert(daemon.status, "data_dropped").message
     assert expected in message
     assert "measurements of parts: 6, assessments: 6" in message
     assert database.values("parts.d") == database.values("reliability.value") == VALUES
@@ -164,8 +164,8 @@ async def test_a_deleted_session_is_missed_without_the_cursor_or_the_history(fol
     sessions_in(folder)[4].unlink()
     sessions_in(folder)[number].unlink()
     (folder / also_lost).unlink()
-    async with delivering(folder) as (live, database):
-        message = open_alert(live, "data_dropped").message
+    async with delivering(folder) as (daemon, database):
+        message = open_alert(daemon.status, "data_dropped").message
     assert (f"Session {number} was deleted" in message) or (number == 3 and "Sessions 3 to 4" in message)
     assert len(database.values("parts.d")) == (12 if also_lost == "history.sqlite" else 18)
 
@@ -174,24 +174,24 @@ async def test_deleting_what_was_delivered_is_no_loss_and_nothing_is_sent_twice(
     async with delivering(folder):
         pass
     shutil.rmtree(folder / "sessions")
-    async with delivering(folder) as (live, database):
-        assert (open_alert(live, "data_dropped"), database.values("parts.d")) == (None, [])
+    async with delivering(folder) as (daemon, database):
+        assert (open_alert(daemon.status, "data_dropped"), database.values("parts.d")) == (None, [])
 
 
 async def test_losses_are_told_of_while_the_server_is_away_and_stay_until_acknowledged(folder):
     sessions_in(folder)[3].unlink()
-    async with service(posting_config(folder, influx=NOWHERE["influx"])) as live:
-        first = await eventually(lambda: open_alert(live, "data_dropped"))
+    async with running_service(posting_config(folder, influx=NOWHERE["influx"])) as daemon:
+        first = await eventually(lambda: open_alert(daemon.status, "data_dropped"))
         sessions_in(folder)[1].unlink()
-        await eventually(lambda: open_alert(live, "data_dropped") not in (None, first))
-    async with delivering(folder) as (live, database):
-        alert = open_alert(live, "data_dropped")
+        await eventually(lambda: open_alert(daemon.status, "data_dropped") not in (None, first))
+    async with delivering(folder) as (daemon, database):
+        alert = open_alert(daemon.status, "data_dropped")
         assert [alert.message.count(f"Session {number} was deleted") for number in (1, 2, 3)] == [1, 0, 1]
         assert database.values("parts.d") == VALUES
-    async with delivering(folder) as (live, _):
-        assert open_alert(live, "data_dropped") == alert
-        await acknowledge(live, alert)
-        await eventually(lambda: not open_alert(live, "data_dropped"))
+    async with delivering(folder) as (daemon, _):
+        assert open_alert(daemon.status, "data_dropped") == alert
+        await acknowledge(daemon, alert)
+        await eventually(lambda: not open_alert(daemon.status, "data_dropped"))
 
 
 async def test_a_session_that_cannot_be_opened_for_now_is_waited_for_and_holds_up_nothing_before_it(
@@ -207,18 +207,18 @@ async def test_a_session_that_cannot_be_opened_for_now_is_waited_for_and_holds_u
     monkeypatch.setattr(Journal, "read", refuse_the_second)
     with scripted_server(database := Database()) as server:
         influx = {"url": server.url, "bucket": "shop", "lost_after_s": 0.2}
-        async with service(posting_config(folder, influx=influx)) as live:
-            await eventually(lambda: live.deliveries["influx"].problem and open_alert(live, "server_failing"))
-            assert "session 2" in live.deliveries["influx"].problem
+        async with service(posting_config(folder, influx=influx)) as status:
+            await eventually(lambda: status.deliveries["influx"].problem and open_alert(status, "server_failing"))
+            assert "session 2" in status.deliveries["influx"].problem
             assert database.values("parts.d") == SESSIONS[0]
             monkeypatch.setattr(Journal, "read", read)
-            await eventually(lambda: not open_alert(live, "server_failing") and database.values("parts.d") == VALUES)
+            await eventually(lambda: not open_alert(status, "server_failing") and database.values("parts.d") == VALUES)
 
 
 async def test_the_session_that_is_being_written_is_deleted(folder):
-    async with delivering(folder) as (live, database):
+    async with delivering(folder) as (daemon, database):
         sessions_in(folder)[4].unlink()
-        await post(live, {"d": 13})
+        await post(daemon, {"d": 13})
         await eventually(lambda: database.values("parts.d") == [*VALUES, 13])
 
 
@@ -230,9 +230,9 @@ async def test_the_session_that_is_being_written_is_deleted(folder):
 async def test_mqtt_gets_the_alerts_of_a_lost_session_once_and_in_order(folder, broker, spoil):
     spoil(sessions_in(folder)[2])
     with broker.start().subscribed("dopusk/lathe/alerts") as heard:
-        async with service(posting_config(folder, mqtt={"url": broker.url})) as live:
+        async with service(posting_config(folder, mqtt={"url": broker.url})) as status:
             await eventually(lambda: any(b"data_dropped" in each.payload for each in heard))
-            assert "Session 2" in open_alert(live, "data_dropped", "mqtt").message
+            assert "Session 2" in open_alert(status, "data_dropped", "mqtt").message
     scrap = [
         (each["state"], each["usage"]) for each in heard.json(heard[0].topic) if each["kind"] == "out_of_tolerance"
     ]
@@ -310,11 +310,11 @@ async def test_a_value_that_was_altered_in_the_history_is_not_sent_in_place_of_a
 
 async def test_records_that_find_the_inbox_full_are_told_of_until_that_is_acknowledged(tmp_path, monkeypatch):
     monkeypatch.setattr("dopusk.daemon.ingest.queue._MOST_RECORDS", 5)
-    async with service(posting_config(tmp_path)) as live:
-        await post(live, {"d": 1})
-        unanswered = asyncio.create_task(post(live, *[{"d": 1}] * 7))  # and an eighth record, which ends the batch
-        alert = await eventually(lambda: open_alert(live, "data_dropped", "journal"))
+    async with running_service(posting_config(tmp_path)) as daemon:
+        await post(daemon, {"d": 1})
+        unanswered = asyncio.create_task(post(daemon, *[{"d": 1}] * 7))  # and an eighth record, which ends the batch
+        alert = await eventually(lambda: open_alert(daemon.status, "data_dropped", "journal"))
         unanswered.cancel()
         assert "and 3 were not recorded" in alert.message
-        await acknowledge(live, alert)
-        await eventually(lambda: not live.alerts)
+        await acknowledge(daemon, alert)
+        await eventually(lambda: not daemon.status.alerts)

@@ -83,11 +83,11 @@ async def send_whole(folder, url):
     config = config_of({}, channels, folder, influx={"url": url, "bucket": "shop", "whole": list(LAWS)})
     recorder = Recorder(config, T0)
     recorder.commit([block(name, CODES, 10 * at, 2000) for at, name in enumerate(LAWS)], T0)
-    outlets = Outputs(recorder.journal, recorder.cursors, live := Status(config))
-    async with running(outlets.jobs()):
-        assert await outlets.drain(20) == []
+    outputs = Outputs(recorder.journal, recorder.cursors, status := Status(config))
+    async with running(outputs.jobs()):
+        assert await outputs.drain(20) == []
     recorder.close()
-    return live.deliveries["influx"]
+    return status.deliveries["influx"]
 
 
 @pytest.mark.parametrize("conflicting", [[], ["a"]])

@@ -28,9 +28,9 @@ async def forwarding(folder, url, inputs=SAMPLES, judged=True, **settings):
 async def _forwarding(config, records, judged):
     with contextlib.closing(Recorder(config, T0)) as recorder:
         recorder.commit([*records, *(recorder.judge(records) if judged else [])], T0)
-        outlets = Outputs(recorder.journal, recorder.cursors, Status(config))
-        async with running(outlets.jobs()):
-            yield outlets.forwarders[0]
+        outputs = Outputs(recorder.journal, recorder.cursors, Status(config))
+        async with running(outputs.jobs()):
+            yield outputs.forwarders[0]
 
 
 async def _drained(block):

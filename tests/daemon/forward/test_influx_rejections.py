@@ -8,7 +8,7 @@ from dopusk.core.records import Assessment, Measurement
 from dopusk.daemon.forward.influx.http import Reply
 from dopusk.daemon.forward.influx.rejections import Rejections
 from dopusk.daemon.forward.influx.sorting import Column, Outcome, Rejected
-from dopusk.daemon.service import service
+from dopusk.daemon.service import running_service
 from dopusk.protocols.line_protocol import field_keys, point, regroup_fields, series
 from tests.support.delivery import Database, caught_up, open_alert, post, posting_config
 from tests.support.monitoring import T0, block, config_of
@@ -72,20 +72,22 @@ async def test_a_field_is_found_in_few_requests_and_then_costs_hardly_any(tmp_pa
 async def test_a_rejected_field_has_an_alert_until_it_is_accepted_or_renamed(tmp_path):
     with scripted_server(database := Database(3, ["parts.a", "parts.b"])) as server:
         influx = {"url": server.url, "bucket": "shop"}
-        async with service(posting_config(tmp_path, "abc", influx=influx)) as live:
-            await post(live, {"a": 1, "b": 2, "c": 3})
-            alert = await eventually(lambda: open_alert(live, "data_rejected"))
+        async with running_service(posting_config(tmp_path, "abc", influx=influx)) as daemon:
+            await post(daemon, {"a": 1, "b": 2, "c": 3})
+            alert = await eventually(lambda: open_alert(daemon.status, "data_rejected"))
             assert "rejects parts.a, parts.b: invalid column type" in alert.message
-            assert (live.summary()["condition"], database.values("parts.c")) == ("warning", [3])
-        async with service(posting_config(tmp_path, "abc", influx=influx)) as live:
-            await post(live, {"c": 4})
+            assert (daemon.status.summary()["condition"], database.values("parts.c")) == ("warning", [3])
+        async with running_service(posting_config(tmp_path, "abc", influx=influx)) as daemon:
+            await post(daemon, {"c": 4})
             await eventually(lambda: database.values("parts.c") == [3, 4])
-        assert open_alert(live, "data_rejected") == alert
+        assert open_alert(daemon.status, "data_rejected") == alert
         database.conflicts.remove("parts.a")
-        async with service(posting_config(tmp_path, "ac", influx=influx)) as live:
-            await eventually(lambda: (now := open_alert(live, "data_rejected")) and "rejects parts.a:" in now.message)
-            await post(live, {"a": 5})
-            await eventually(lambda: not open_alert(live, "data_rejected"))
+        async with running_service(posting_config(tmp_path, "ac", influx=influx)) as daemon:
+            await eventually(
+                lambda: (now := open_alert(daemon.status, "data_rejected")) and "rejects parts.a:" in now.message
+            )
+            await post(daemon, {"a": 5})
+            await eventually(lambda: not open_alert(daemon.status, "data_rejected"))
     assert database.values("parts.a") == [5]
 
 
@@ -99,7 +101,7 @@ def test_one_expired_line_is_no_alert_but_a_second_is_until_they_have_stopped(tm
     for now_s, rejected in [(0, [expired]), (1, []), (2, [expired]), (3, []), (61, []), (62, [])]:  # noqa: B007
         rejections.take(Outcome(0, rejected, {parts}))
         rejections.review(is_acknowledged=False)
-        seen.append(rejections.words() is not None)
+        seen.append(rejections.alert_text() is not None)
     assert seen == [False, False, True, True, True, False]
 
 
@@ -112,30 +114,32 @@ async def test_a_failing_influxdb_has_an_alert_until_it_is_back(tmp_path, fault)
 
     with scripted_server(answer) as server:
         config = posting_config(tmp_path, influx={"url": server.url, "bucket": "shop", "lost_after_s": 0.2})
-        async with service(config) as live:
-            await post(live, {"d": 1})
-            alert = await eventually(lambda: open_alert(live, "server_failing"), timeout_s=10)
+        async with running_service(config) as daemon:
+            await post(daemon, {"d": 1})
+            alert = await eventually(lambda: open_alert(daemon.status, "server_failing"), timeout_s=10)
             is_back.set()
-            await eventually(lambda: not open_alert(live, "server_failing"))
-            await caught_up(live)
+            await eventually(lambda: not open_alert(daemon.status, "server_failing"))
+            await caught_up(daemon.status)
     assert {"refuses": "answers 503: starting up", "hangs": "does not answer"}[fault] in alert.message
 
 
 async def test_the_alerts_of_absent_servers_are_cleared_after_a_restart(tmp_path, broker, monkeypatch):
-    monkeypatch.setattr("dopusk.daemon.service._PATIENCE_S", 0.1)
+    monkeypatch.setattr("dopusk.daemon.service._DRAIN_PATIENCE_S", 0.1)
     mqtt = {"url": broker.url, "lost_after_s": 0.1}
     away = {"url": "http://127.0.0.1:1", "bucket": "shop", "lost_after_s": 0.1}
-    async with service(posting_config(tmp_path, influx=away, mqtt=mqtt)) as live:
-        await eventually(lambda: open_alert(live, "server_failing") and open_alert(live, "server_failing", "mqtt"))
+    async with running_service(posting_config(tmp_path, influx=away, mqtt=mqtt)) as daemon:
+        await eventually(
+            lambda: open_alert(daemon.status, "server_failing") and open_alert(daemon.status, "server_failing", "mqtt")
+        )
     with scripted_server(Database()) as server:
         broker.port = free_port()  # the scripted server may have taken the one that was free before
         influx = {"url": server.url, "bucket": "shop"}
-        async with service(posting_config(tmp_path, influx=influx, mqtt={**mqtt, "url": broker.url})) as live:
-            await eventually(lambda: not open_alert(live, "server_failing"))
-            assert open_alert(live, "server_failing", "mqtt")
+        async with running_service(posting_config(tmp_path, influx=influx, mqtt={**mqtt, "url": broker.url})) as daemon:
+            await eventually(lambda: not open_alert(daemon.status, "server_failing"))
+            assert open_alert(daemon.status, "server_failing", "mqtt")
             broker.start()
-            await eventually(lambda: not live.alerts)
+            await eventually(lambda: not daemon.status.alerts)
             with broker.frozen():
-                await post(live, {"d": 1})
-                await eventually(lambda: open_alert(live, "server_failing", "mqtt"), timeout_s=5)
-            await eventually(lambda: not live.alerts)
+                await post(daemon, {"d": 1})
+                await eventually(lambda: open_alert(daemon.status, "server_failing", "mqtt"), timeout_s=5)
+            await eventually(lambda: not daemon.status.alerts)

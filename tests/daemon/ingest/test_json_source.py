@@ -40,7 +40,7 @@ def full_disk(monkeypatch):
 
     monkeypatch.setattr(Recorder, "commit", failing)
     monkeypatch.setattr("dopusk.daemon.ingest.pipeline._RETRY_S", 0.02)
-    monkeypatch.setattr("dopusk.daemon.ingest.acknowledgements._RECORDING_S", 0.3)
+    monkeypatch.setattr("dopusk.daemon.ingest.acknowledgements._COMMIT_TIMEOUT_S", 0.3)
     return is_full
 
 
@@ -62,7 +62,7 @@ async def posting(cell, has_token=True):
         async with session.post(f"/api/parts/{device}", data=payload, headers=headers) as reply:
             return reply.status, await reply.json()
 
-    async with service(cell.load()) as post.live, aiohttp.ClientSession(f"http://127.0.0.1:{port}") as session:
+    async with service(cell.load()) as post.cell_status, aiohttp.ClientSession(f"http://127.0.0.1:{port}") as session:
         await eventually(lambda: is_listening(port))
         post.port = port
         yield post
@@ -120,7 +120,7 @@ async def test_a_failing_journal_is_never_a_success(cell, full_disk):
         full_disk.set()
         assert [(await post({"id": "a", "d": 1}))[0] for _ in range(2)] == [503, 503]
         full_disk.clear()
-        await eventually(lambda: not post.live.journal_fault)
+        await eventually(lambda: not post.cell_status.journal_fault)
         assert (await post({"id": "a", "d": 1}))[0] == 200
     assert values(cell) == ["1"]
 
@@ -152,11 +152,11 @@ async def test_a_message_that_missed_the_journal_comes_again(cell, broker, full_
     cell.config["mqtt"] = {"url": broker.start().url}
     with broker.subscribed() as heard:
         with pytest.raises(OperationError, match="records are lost"):  # noqa: PT012
-            async with service(cell.load()) as live:
+            async with service(cell.load()) as status:
                 await eventually(lambda: heard.text("dopusk/lathe/status") and cell.records())
                 full_disk.set()
                 heard.publish(TOPIC, '{"d": 1}')
-                await eventually(lambda: live.journal_fault)
+                await eventually(lambda: status.journal_fault)
         full_disk.clear()
         async with service(cell.load()):
             await eventually(lambda: heard.json(REPLIES))

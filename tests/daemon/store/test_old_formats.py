@@ -11,7 +11,7 @@ import pytest
 from dopusk.core.records import Alert, Assessment, Change, Observed, Samples, Skipped, Trace
 from dopusk.daemon.config.model import load_config
 from dopusk.daemon.config.model_file import ModelFile, load_model
-from dopusk.daemon.service import service
+from dopusk.daemon.service import running_service, service
 from dopusk.daemon.store import session
 from dopusk.daemon.store.cursor import Cursor
 from dopusk.daemon.store.history import database as history
@@ -46,16 +46,16 @@ def test_every_version_of_a_format_has_a_folder(tmp_path):
 
 def test_every_kind_of_record_is_in_a_fixture(cell):
     found = set()
-    for folder in FIXTURES.glob(f"*-{session.FORMAT.version}"):
-        cell.data_dir = shutil.copytree(folder / "data", cell.folder / folder.name)
+    for data_dir in FIXTURES.glob(f"*-{session.FORMAT.version}/data"):
+        cell.data_dir = shutil.copytree(data_dir, cell.folder / data_dir.parent.name)
         found |= {type(record) for record in cell.records()}
     assert found == set(KINDS)
 
 
 async def test_a_stored_backlog_is_worked_through(cell):
     shutil.copytree(FIXTURES / "backlog-1", cell.folder, dirs_exist_ok=True)
-    async with service(load_config(cell.path)) as live:
-        await eventually(lambda: not live.backlog.jobs)
+    async with service(load_config(cell.path)) as status:
+        await eventually(lambda: not status.backlog.jobs)
     for name in "d", "length":
         assert [each.usage for each in cell.records(Assessment) if each.parameter == name] == list(range(1, 13))
     assert [(each.state, each.usage) for each in cell.records(Alert) if each.kind == "out_of_tolerance"] == [
@@ -110,10 +110,12 @@ async def test_a_daemon_goes_on_from_them(old, lost, caplog):
     with scripted_server(lambda body: 204) as server:
         old.config["influx"] = {"url": server.url, "bucket": "shop"}
         old.config["devices"] = {"post": {"driver": "json", "columns": ["tool", "part", "d", "ra", "feed"]}}
-        async with service(old.load()) as live:
-            assert live.alerts["09e4ff0feb51c042"].kind == "out_of_tolerance"
-            await live.intake.take("post", json.dumps([{"tool": 7, "part": at, "d": 20} for at in (7, 8, 9)]).encode())
-            await eventually(lambda: live.assessments["d"].measurements == 9)
+        async with running_service(old.load()) as daemon:
+            assert daemon.status.alerts["09e4ff0feb51c042"].kind == "out_of_tolerance"
+            await daemon.json_source.take(
+                "post", json.dumps([{"tool": 7, "part": at, "d": 20} for at in (7, 8, 9)]).encode()
+            )
+            await eventually(lambda: daemon.status.assessments["d"].measurements == 9)
     assert "damaged" not in caplog.text
     assert ("09e4ff0feb51c042", "cleared") in [(each.id, each.state) for each in old.records(Alert)]
     assert history.query_history(old.data_dir, "SELECT count(*) FROM records WHERE kind = 'part'") == [(10,)]

@@ -8,8 +8,8 @@ from dopusk.daemon.web.metrics import metrics
 TIME_NS = 1_700_000_000 * 10**9
 
 
-def scraped(live):
-    families = list(text_string_to_metric_families(metrics(live).decode()))
+def scraped(status):
+    families = list(text_string_to_metric_families(metrics(status).decode()))
     assert all(family.documentation for family in families)
     samples = [(family.type, sample) for family in families for sample in family.samples]
     assert all((kind == "counter") == sample.name.endswith("_total") for kind, sample in samples)
@@ -26,13 +26,13 @@ def test_metrics_follow_the_cell_and_leave_out_what_is_not_known(cell):
     }
     cell.config["parameters"]["Ø"] = {"upper": 20.02}
     cell.config["mqtt"] = {"url": "mqtt://127.0.0.1:1"}
-    live = Status(cell.load())
-    before = scraped(live)
+    status = Status(cell.load())
+    before = scraped(status)
     assert not before.keys() & {("cell_probability_ratio",), ("parameter_value", "Ø"), ("parameter_lower_limit", "Ø")}
     assert before["alerts_open", "predicted"] == before["device_up", "box"] == before["journal_failing",] == 0
     assert before["process_resident_memory_bytes",] > 0
 
-    live.take(
+    status.take(
         [
             Assessment(TIME_NS, "Ø", "1", 40, 20.01, 40, probability=0.97, usage_left=12, seconds_left=360),
             Alert(TIME_NS, "a", "predicted", "raised", "soon", "Ø"),
@@ -41,8 +41,8 @@ def test_metrics_follow_the_cell_and_leave_out_what_is_not_known(cell):
             Gap(TIME_NS, TIME_NS, "fz", 1, 5, 7, "lost"),
         ]
     )
-    live.take_journal_condition(Condition(TIME_NS, "journal_failing", "journal", True, "the disk is full"))
-    live.deliveries["mqtt"].problem = "refused"
+    status.take_journal_condition(Condition(TIME_NS, "journal_failing", "journal", True, "the disk is full"))
+    status.deliveries["mqtt"].problem = "refused"
     expected = {
         ("cell_probability_ratio",): 0.97,
         ("cell_time_left_seconds",): 360,
@@ -57,4 +57,4 @@ def test_metrics_follow_the_cell_and_leave_out_what_is_not_known(cell):
         ("journal_failing",): 1,
         ("forwarder_failing", "mqtt"): 1,
     }
-    assert scraped(live).items() >= expected.items()
+    assert scraped(status).items() >= expected.items()

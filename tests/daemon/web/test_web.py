@@ -35,15 +35,18 @@ BOX = {
 async def site(token=None, **web):
     """Whatever address the config names, this is served on loopback."""
     tables = {"cell": {"name": "lathe"}, "devices": {"box": BOX}, "parameters": {"d": {"upper": 9}}, "web": web}
-    live, obeyed = Status(config := Config.model_validate(tables)), []
+    config = Config.model_validate(tables)
+    status = Status(config)
+    obeyed = []
 
     async def answer(payload, remote):
         obeyed.append((json.loads(payload), remote))
         return {"ok": True}
 
-    live.answer = answer
-    async with TestClient(TestServer(CellSite(config.web, live, token).app())) as client:
-        yield client, live, obeyed
+    cell_site = CellSite(config.web, status, trackers=dict, token=token, answer=answer)
+    with status.listening(cell_site.notice):
+        async with TestClient(TestServer(cell_site.app())) as client:
+            yield client, status, obeyed
 
 
 async def read(client, path):
@@ -100,24 +103,24 @@ async def test_a_chart_holds_the_present_run_and_is_bounded():
     async def usages():
         return (await read(client, "/api/parameters/d"))["measurements"]["usage"]
 
-    async with site() as (client, live, _):
-        live.take(measured(1, "a", range(5000)))
+    async with site() as (client, status, _):
+        status.take(measured(1, "a", range(5000)))
         assert await usages() == list(range(5000 - MOST_MEASUREMENTS, 5000))
-        live.take([*measured(2, "b", [7, 8]), Measurement(3, "d", "a", 1, 5, True, "late")])
+        status.take([*measured(2, "b", [7, 8]), Measurement(3, "d", "a", 1, 5, True, "late")])
         assert await usages() == [7, 8, 1]
-        live.take([Command(4, "tool_change", "d"), *measured(5, "b", [9])])
+        status.take([Command(4, "tool_change", "d"), *measured(5, "b", [9])])
         assert await usages() == [9]
         assert 'did you mean "d"' in (await read(client, "/api/parameters/D"))["problem"]
 
 
 async def test_a_forecast_is_not_shown_for_the_next_tool_or_as_fresh_for_ever():
-    async with site() as (client, live, _):
+    async with site() as (client, status, _):
         assert (await read(client, "/api/state"))["summary"]["condition"] == "unknown"
-        live.take([Assessment(10**9, "d", None, 5, 1, 5, probability=0.99, usage_left=12)])
+        status.take([Assessment(10**9, "d", None, 5, 1, 5, probability=0.99, usage_left=12)])
         state = await read(client, "/api/state")
         assert [state["summary"][key] for key in ("condition", "limiting", "usage_left")] == ["fine", "d", 12]
         assert state["parameters"]["d"]["overdue"]
-        live.take([Command(2, "tool_change", "d")])
+        status.take([Command(2, "tool_change", "d")])
         summary = (await read(client, "/api/state"))["summary"]
     assert (summary["condition"], summary["usage_left"]) == ("unknown", None)
 
@@ -127,9 +130,9 @@ async def test_a_signal_keeps_its_peak_and_a_profile_gives_its_roughness():
     codes[4_999] = 300
     whole = Samples("fz", 1, 100, 10_000, 16, Timebase(0, 100), codes)
     wave = np.rint(2000 * np.sin(2 * np.pi * np.arange(9600) / 160)).astype(np.int16)
-    async with site() as (client, live, _):
-        live.take([Samples("fz", 1, 0, 10_000, 16, whole.timebase, codes[:50])])
-        live.take([whole.between(100, 3000), whole.between(3000, 20_100), Trace(0, "box", 1, 1, 0.5, 16, wave)])
+    async with site() as (client, status, _):
+        status.take([Samples("fz", 1, 0, 10_000, 16, whole.timebase, codes[:50])])
+        status.take([whole.between(100, 3000), whole.between(3000, 20_100), Trace(0, "box", 1, 1, 0.5, 16, wave)])
         signal = (await read(client, "/api/signals"))["signals"]["fz"]
         profile = (await read(client, "/api/profiles"))["profiles"]["box"]
     assert len(signal["value"]) <= 400
@@ -140,19 +143,19 @@ async def test_a_signal_keeps_its_peak_and_a_profile_gives_its_roughness():
 
 
 async def test_a_journal_that_hangs_is_not_healthy():
-    async with site() as (client, live, _):
+    async with site() as (client, status, _):
         assert (await client.get("/healthz")).status == 200
-        live.turned_s -= 60
+        status.turned_s -= 60
         assert (await client.get("/healthz")).status == 503
 
 
 @contextlib.asynccontextmanager
 async def served(cell):
     cell.config["web"] = {"listen": f"127.0.0.1:{(port := free_port())}"}
-    async with service(cell.load()) as live, aiohttp.ClientSession(f"http://127.0.0.1:{port}") as client:
+    async with service(cell.load()) as status, aiohttp.ClientSession(f"http://127.0.0.1:{port}") as client:
         await eventually(lambda: is_listening(port))
-        await eventually(lambda: live.state()["devices"]["gauge"]["online"])
-        yield client, live, port
+        await eventually(lambda: status.state()["devices"]["gauge"]["online"])
+        yield client, status, port
 
 
 async def test_stuck_viewers_hold_up_neither_the_recording_nor_other_viewers(cell):
@@ -174,15 +177,15 @@ async def test_stuck_viewers_hold_up_neither_the_recording_nor_other_viewers(cel
 
 
 async def test_a_backlog_is_counted_across_sessions(cell, monkeypatch):
-    monkeypatch.setattr("dopusk.daemon.forward.disk_usage._EVERY_S", 0.05)
-    monkeypatch.setattr("dopusk.daemon.service._PATIENCE_S", 0)
+    monkeypatch.setattr("dopusk.daemon.status.disk_usage._MEASURE_EVERY_S", 0.05)
+    monkeypatch.setattr("dopusk.daemon.service._DRAIN_PATIENCE_S", 0)
     gauge = cell.plug_gauge("d")
     cell.config["mqtt"] = {"url": f"mqtt://127.0.0.1:{free_port()}"}
     for sessions in (1, 2):
-        async with served(cell) as (client, live, _):
+        async with served(cell) as (client, status, _):
             gauge.print("", 1, 2, 3)
             await eventually(lambda: len(cell.records(Part)) == 3 * sessions)  # noqa: B023
-            await eventually(lambda: live.deliveries["mqtt"].backlog_records == len(cell.records()))
+            await eventually(lambda: status.deliveries["mqtt"].backlog_records == len(cell.records()))
             state, listed = await read(client, "/api/state"), await read(client, "/api/sessions")
     assert state["forwarders"]["mqtt"]["backlog_s"] > 0
     assert 0 < state["journal"]["used_bytes"] < state["journal"]["cap_bytes"] == 10**10

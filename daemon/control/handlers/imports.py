@@ -1,0 +1,67 @@
+"""The requests that bring in what happened before the daemon was there.
+
+Each record has a digest of its content, by which the monitor knows an import that is sent twice.
+"""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ....core.records import EarlierOutages, EarlierParts, OutageKind
+from ....core.settings import Number, wrong
+from ....protocols.gauges.deduplication import digest_of
+from .base import RequestContext, ShortText, SignedRequest
+from .failure_log import Cause
+
+MOST_IMPORTED_ROWS = 10_000
+"""The rows of one import become one record, so this bounds its size and the work that it makes for the models."""
+
+_Hours = Annotated[Number, Field(ge=0, lt=1e9)]
+_Row = tuple[ShortText, ...]
+
+
+class OutagesRequest(SignedRequest):
+    """Imports an earlier failure log."""
+
+    action: Literal["import_outages"]
+    worked_h: _Hours
+    """The working hours that the log covers."""
+    outages: tuple[tuple[_Hours, _Hours | None, Cause, OutageKind], ...]
+    """For each outage: the working hours before it, its downtime in hours, its cause and its kind."""
+
+    @model_validator(mode="after")
+    def _outages_are_in_order(self) -> Self:
+        times_h = [began_h for began_h, *_rest in self.outages]
+        times_h.append(self.worked_h)
+        if times_h != sorted(times_h):
+            raise wrong("should be in order, and within worked_h", "outages")
+        return self
+
+    async def handle(self, context: RequestContext) -> dict[str, Any]:
+        digest = digest_of(repr(self.outages))
+        await context.record(EarlierOutages(context.now_ns(), digest, self.worked_h, self.outages))
+        return {"action": self.action}
+
+
+class HistoryRequest(SignedRequest):
+    """Imports a table of earlier measurements."""
+
+    action: Literal["import_parts"]
+    columns: _Row
+    run: ShortText | None = None
+    """The column that names the run, in place of the config's `reset_on`."""
+    usage: ShortText | None = None
+    """The column of the usage, in place of the config's."""
+    rows: Annotated[tuple[_Row, ...], Field(min_length=1, max_length=MOST_IMPORTED_ROWS)]
+    """The cells as text, with the oldest row first."""
+
+    @model_validator(mode="after")
+    def _rows_fit_columns(self) -> Self:
+        if any(len(row) != len(self.columns) for row in self.rows):
+            raise wrong("should each have a cell for every column", "rows")
+        return self
+
+    async def handle(self, context: RequestContext) -> dict[str, Any]:
+        digest = digest_of(repr(self.rows))
+        await context.record(EarlierParts(context.now_ns(), digest, self.columns, self.rows, self.run, self.usage))
+        return {"action": self.action}
