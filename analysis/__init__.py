@@ -1,7 +1,8 @@
 """The mathematics, on NumPy and SciPy. No I/O and no clock, so it is usable from a notebook."""
 
 from .doe.cnc import CncProgram, cnc_program
-from .doe.judgement import Judgement, delta_curves, judge_settings
+from .doe.delta_curves import delta_curves
+from .doe.judgement import Judgement, judge_settings
 from .doe.monte_carlo import simulate_parts
 from .doe.optimum import Optimum, best_settings
 from .doe.plan import Plan, plan_experiment

@@ -1,111 +1,204 @@
-"""Regular fractions of a two-level plan. A product of factors is a bit mask of their places."""
+"""Regular fractions of a two-level plan.
+
+A product of factors is written as a bit mask, in which bit i stands for the factor at index i. A coded factor times
+itself is 1, so multiplying two products is the exclusive or of their masks. A product that is constant over the whole
+fraction is called a word, and all the words together are its defining relation.
+"""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 
-_LETTERS = "ABCDEFGHJKLMNOP"  # I is the identity
-_BEAM = 40
+_LETTERS = "ABCDEFGHJKLMNOP"
+"""The letters that stand for the factors in order. I is left out, since it is the identity."""
+
+_BEAM_WIDTH = 40
+"""The search keeps this many partial fractions. More would take longer, and miss the best one less easily."""
+
+_MAX_FACTORS_FOR_TRIPLES = 7
+"""With more factors, products of three are left out of the lists of aliases, which would grow too long to read."""
 
 
 @dataclass(frozen=True)
 class Generator:
-    """The factor at `place` is set to `sign` times the product of those in the mask `product`."""
+    """An equation that sets one factor to a product of others, as C = −A·B."""
 
-    place: int
+    factor: int
+    """The index of the factor that is set."""
+
     product: int
+    """The mask of the factors that are multiplied."""
+
     sign: int = 1
+
+    @property
+    def word(self) -> int:
+        """The mask of the product that this equation makes constant."""
+        return self.product ^ _mask_of(self.factor)
+
+    def uses(self, factor: int) -> bool:
+        """Says whether the factor at this index is in the product."""
+        return bool(self.product & _mask_of(factor))
+
+
+class _PartialFraction(NamedTuple):
+    """A fraction in the beam search, for which only the first generators are chosen."""
+
+    products: tuple[int, ...]
+    """The product of each generator so far."""
+
+    words: np.ndarray
+    """The masks of its defining relation, with 0 for the identity."""
 
 
 @dataclass(frozen=True)
 class Fraction:
+    """The two-level points of a plan: all combinations of the factors that no generator sets."""
+
     names: tuple[str, ...]
+    """The names of the factors."""
+
     generators: tuple[Generator, ...] = ()
+    """With none, the plan is the full factorial."""
 
     @classmethod
     def best(cls, names: Sequence[str], points: int) -> Self:
-        """A beam search for the least aberration: the fewest short words in the defining relation."""
-        count, base = len(names), points.bit_length() - 1
-        sizes = [2**power for power in range(count.bit_length(), count + 1)]
+        """Searches for the fraction of this many points with the least aberration: the fewest short words.
+
+        It is a beam search that adds one generator at a time. Raises ValueError if no fraction has that size.
+        """
+        factor_count = len(names)
+        sizes = [2**power for power in range(factor_count.bit_length(), factor_count + 1)]
         if points not in sizes:
-            raise ValueError(f"a two-level plan of {count} factors has {' or '.join(map(str, sizes))} points")
-        products = np.array([mask for mask in range(points) if mask.bit_count() > 1])
-        beam: list[tuple[tuple[int, ...], np.ndarray]] = [((), np.zeros(1, int))]
-        for place in range(base, count):
-            found = {}
-            for chosen, words in beam:
-                for product in products.tolist():
-                    more = np.concatenate([words, words ^ product ^ 1 << place])
-                    pattern = tuple(np.bincount(np.bitwise_count(more), minlength=count + 1).tolist())
-                    found.setdefault(pattern, ((*chosen, product), more))
-            beam = [found[pattern] for pattern in sorted(found)[:_BEAM]]
-        return cls(tuple(names), tuple(Generator(*each) for each in enumerate(beam[0][0], start=base)))
+            raise ValueError(f"a two-level plan of {factor_count} factors has {' or '.join(map(str, sizes))} points")
+        free_factors = points.bit_length() - 1
+        products = [mask for mask in range(points) if mask.bit_count() > 1]
+
+        beam = [_PartialFraction((), np.zeros(1, int))]
+        for factor in range(free_factors, factor_count):
+            beam = _extend_beam(beam, factor, products, factor_count)
+        numbered_products = enumerate(beam[0].products, start=free_factors)
+        return cls(tuple(names), tuple(Generator(factor, product) for factor, product in numbered_products))
 
     @classmethod
     def given(cls, names: Sequence[str], texts: Sequence[str]) -> Self:
-        """From generators such as `ap=vc*feed` or, with the factors lettered in order, `C=-AB`."""
-
-        def places(text: str) -> list[int]:
-            words = [word.strip() for word in text.split("*")]
-            if set(words) <= set(names):
-                return [names.index(word) for word in words]
-            letters = "".join(words)
-            return [_LETTERS.index(each) for each in letters] if set(letters) <= set(_LETTERS[: len(names)]) else []
-
-        generators = []
-        for text in texts:
-            left, _, right = (part.strip() for part in text.partition("="))
-            made, product = places(left), places(right.removeprefix("-"))
-            if len(made) != 1 or len(product) < 2 or len({*made, *product}) <= len(product):
-                raise ValueError(f'the generator "{text}" must make one of {", ".join(names)} from others, as C=A*B')
-            generators.append(Generator(made[0], sum(1 << at for at in product), -1 if right[0] == "-" else 1))
-        for text, each in zip(texts, generators, strict=True):
-            if any(other.product >> each.place & 1 for other in generators):
+        """Makes the fraction from generators such as `ap=vc*feed` or, with the factors lettered in order, `C=-AB`."""
+        generators = [_parse_generator(text, names) for text in texts]
+        for text, generator in zip(texts, generators, strict=True):
+            others = [other for other in generators if other is not generator]
+            if any(other.uses(generator.factor) for other in others):
                 raise ValueError(f'the generator "{text}" makes a factor that another one uses; write that one out')
-            if sum(other.place == each.place or other.product == each.product for other in generators) > 1:
+            if any(other.factor == generator.factor or other.product == generator.product for other in others):
                 raise ValueError(f'the generator "{text}" has the same factor or the same product as another')
         return cls(tuple(names), tuple(generators))
 
     def corners(self) -> FloatArray:
-        """A row of ±1 for each point, in standard order."""
-        base = [at for at in range(len(self.names)) if all(each.place != at for each in self.generators)]
-        rows = np.ones((2 ** len(base), len(self.names)))
-        rows[:, base] = 2 * (np.arange(len(rows))[:, None] >> np.arange(len(base)) & 1) - 1
-        for each in self.generators:
-            rows[:, each.place] = each.sign * rows[:, [at for at in base if each.product >> at & 1]].prod(axis=1)
+        """Returns a row of ±1 for each point, in standard order: the first free factor changes fastest."""
+        generated = {generator.factor for generator in self.generators}
+        free = [factor for factor in range(len(self.names)) if factor not in generated]
+        point_numbers = np.arange(2 ** len(free))
+        is_high = (point_numbers[:, np.newaxis] >> np.arange(len(free))) & 1
+
+        rows = np.ones((len(point_numbers), len(self.names)))
+        rows[:, free] = 2 * is_high - 1
+        for generator in self.generators:
+            multiplied = [factor for factor in free if generator.uses(factor)]
+            rows[:, generator.factor] = generator.sign * rows[:, multiplied].prod(axis=1)
         return rows
 
     def resolution(self) -> int | None:
-        """None for a full plan."""
-        return min((word.bit_count() for word in self._words()), default=None)
+        """Returns the length of the shortest word, or None for a full plan."""
+        return min((word.bit_count() for word in self._defining_relation()), default=None)
 
     def equations(self) -> list[str]:
-        return [f"{self.names[each.place]}={self._name(each.product, each.sign)}" for each in self.generators]
+        """Returns the generators as text, such as `ap=-vc*feed`."""
+        return [
+            f"{self.names[generator.factor]}={self._product_name(generator.product, generator.sign)}"
+            for generator in self.generators
+        ]
 
     def aliases(self) -> list[list[str]]:
-        """The effects that cannot be told from a factor or a pair: triples too, with up to seven factors."""
-        words, seen, chains = self._words(), set(), []
-        bits = [1 << at for at in range(len(self.names))]
-        for effect in (*bits, *map(sum, itertools.combinations(bits, 2))):
-            same = [word for word in words if (word ^ effect).bit_count() <= (3 if len(bits) <= 7 else 2)]
-            if same and effect not in seen:
-                same.sort(key=lambda word: ((word ^ effect).bit_count(), word ^ effect))
-                seen.update(word ^ effect for word in same)
-                chains.append([self._name(effect, 1), *(self._name(word ^ effect, words[word]) for word in same)])
+        """Lists each factor or pair that has aliases, followed by the effects that cannot be told from it.
+
+        Those are factors and pairs, and with up to seven factors triples too.
+        """
+        relation = self._defining_relation()
+        max_alias_length = 3 if len(self.names) <= _MAX_FACTORS_FOR_TRIPLES else 2
+        singles = [_mask_of(factor) for factor in range(len(self.names))]
+        pairs = [first | second for first, second in itertools.combinations(singles, 2)]
+
+        listed: set[int] = set()
+        chains = []
+        for effect in singles + pairs:
+            signs = {word ^ effect: sign for word, sign in relation.items()}
+            aliases = [alias for alias in signs if alias.bit_count() <= max_alias_length]
+            if not aliases or effect in listed:
+                continue
+            aliases.sort(key=lambda alias: (alias.bit_count(), alias))
+            listed.update(aliases)
+            alias_names = [self._product_name(alias, signs[alias]) for alias in aliases]
+            chains.append([self._product_name(effect, 1), *alias_names])
         return chains
 
-    def _words(self) -> dict[int, int]:
-        """The defining relation: each product that is constant, with its sign."""
-        words = {0: 1}
-        for each in self.generators:
-            words |= {word ^ each.product ^ 1 << each.place: sign * each.sign for word, sign in words.items()}
-        del words[0]
-        return words
+    def _defining_relation(self) -> dict[int, int]:
+        """Returns the sign of each word by its mask. The words are all the products of the generators' own words."""
+        identity = 0
+        signs = {identity: 1}
+        for generator in self.generators:
+            signs |= {word ^ generator.word: sign * generator.sign for word, sign in signs.items()}
+        del signs[identity]
+        return signs
 
-    def _name(self, mask: int, sign: int) -> str:
-        return "-" * (sign < 0) + "*".join(name for at, name in enumerate(self.names) if mask >> at & 1)
+    def _product_name(self, mask: int, sign: int) -> str:
+        product = "*".join(name for factor, name in enumerate(self.names) if mask & _mask_of(factor))
+        return f"-{product}" if sign < 0 else product
+
+
+def _mask_of(factor: int) -> int:
+    return 1 << factor
+
+
+def _extend_beam(
+    beam: list[_PartialFraction], factor: int, products: list[int], factor_count: int
+) -> list[_PartialFraction]:
+    """Tries every product as the generator of one more factor, and returns the best fractions, the very best first.
+
+    Fractions are ranked by their word length pattern, which counts the words of each length from the shortest. Of those
+    with the same pattern, only the first is kept.
+    """
+    by_pattern: dict[tuple[int, ...], _PartialFraction] = {}
+    for partial in beam:
+        for product in products:
+            new_words = partial.words ^ (product ^ _mask_of(factor))
+            words = np.concatenate([partial.words, new_words])
+            pattern = tuple(np.bincount(np.bitwise_count(words), minlength=factor_count + 1).tolist())
+            if pattern not in by_pattern:
+                by_pattern[pattern] = _PartialFraction((*partial.products, product), words)
+    return [by_pattern[pattern] for pattern in sorted(by_pattern)[:_BEAM_WIDTH]]
+
+
+def _parse_generator(text: str, names: Sequence[str]) -> Generator:
+    left, _, right = (part.strip() for part in text.partition("="))
+    generated = _factor_indices(left, names)
+    multiplied = _factor_indices(right.removeprefix("-"), names)
+    are_all_different = len({*generated, *multiplied}) == len(generated) + len(multiplied)
+    if len(generated) != 1 or len(multiplied) < 2 or not are_all_different:
+        raise ValueError(f'the generator "{text}" must make one of {", ".join(names)} from others, as C=A*B')
+    product = sum(_mask_of(factor) for factor in multiplied)
+    return Generator(generated[0], product, sign=-1 if right.startswith("-") else 1)
+
+
+def _factor_indices(product: str, names: Sequence[str]) -> list[int]:
+    """Reads a product of names or of letters, and returns the factors' indices. If it is neither, there are none."""
+    pieces = [piece.strip() for piece in product.split("*")]
+    if set(pieces) <= set(names):
+        return [names.index(piece) for piece in pieces]
+    letters = "".join(pieces)
+    if set(letters) <= set(_LETTERS[: len(names)]):
+        return [_LETTERS.index(letter) for letter in letters]
+    return []

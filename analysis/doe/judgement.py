@@ -1,4 +1,7 @@
-"""Will a part machined at these settings be in tolerance?"""
+"""The probability that a part machined at given settings is in tolerance.
+
+The method is that of Fedorov, Nagorkin and Vainer (2021). docs/experiments.md lists the departures from it.
+"""
 
 import itertools
 import math
@@ -8,176 +11,245 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..arrays import BoolArray, FloatArray
 from ..joint import joint_probability, normal_scores
-from ..tolerance import FloatArray
+from .delta_curves import DeltaCurve as DeltaCurve
 from .monte_carlo import simulate_parts
-from .scatter import Setting, draw
+from .scatter import Setting, draw, fixed_settings
 from .study import Correlation, Requirement, Study
 
-_QUANTILES = np.array([0.05, 0.5, 0.95])
-_SAMPLE = 10_000
-_TOLERATED_OUTSIDE = 0.05
+_QUANTILE_LEVELS = np.array([0.05, 0.5, 0.95])
+"""The levels of the three points of an `Outlook`."""
+
+_RANGE_CHECK_DRAWS = 10_000
+"""This many draws tell how often a random factor is outside its tested range, to well within the 1 % that is shown."""
+
+_MAX_SHARE_OUTSIDE_RANGE = 0.05
+"""A random factor gets a warning if it is outside its tested range on more than this share of the parts."""
+
+_UNSETTLED_STD_ERRORS = 2
+"""A simulated probability that is within this many standard errors of `p_min` could be on either side of it."""
 
 
 @dataclass(frozen=True)
 class Chance:
-    """A probability beside the least that is acceptable. An exact one has no standard error."""
+    """The probability of a good part, beside the least that is acceptable."""
 
     probability: float
+
     std_error: float | None
+    """The standard error of a simulated probability. An exact one has none."""
+
     p_min: float | None
+    """The least acceptable probability, or None if nothing is asked."""
 
     @property
     def meets(self) -> bool:
+        """Whether the probability is acceptable."""
         return self.probability >= (self.p_min or 0)
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """A parameter on a new part: nine in ten lie between `p05` and `p95`. With no tolerance there is no chance."""
+    """What is expected of one parameter on a new part. Nine parts in ten lie between `p05` and `p95`."""
 
     p05: float
     median: float
     p95: float
+
     chance: Chance | None
+    """The probability that it is in tolerance, or None if it has no tolerance."""
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """`draws` is None when the answer is exact."""
+    """What is expected of a part that is machined at one choice of settings."""
 
     parameters: dict[str, Outlook]
+
     joint: Chance
+    """The probability that all the parameters are in tolerance at once."""
+
     correlations: tuple[Correlation, ...]
+    """The correlations that were allowed for."""
+
     draws: int | None
+    """The number of simulated parts, or None when the answer is exact."""
+
     warnings: list[str]
+    """Reasons for care, as sentences for a user."""
 
     @property
     def chances(self) -> list[Chance]:
-        return [*(each.chance for each in self.parameters.values() if each.chance), self.joint]
+        """The probability of each parameter that has a tolerance, and then the joint one."""
+        own = [outlook.chance for outlook in self.parameters.values() if outlook.chance]
+        return [*own, self.joint]
 
     @property
     def meets(self) -> bool:
-        return all(each.meets for each in self.chances)
-
-
-@dataclass(frozen=True)
-class DeltaCurve:
-    """P(|Y − around| ≤ δ·|around|) for each δ, with every factor at one level."""
-
-    level: str
-    settings: dict[str, float]
-    around: float
-    deltas: list[float]
-    probabilities: list[float]
+        """Whether every probability is acceptable."""
+        return all(chance.meets for chance in self.chances)
 
 
 def judge_settings(study: Study, settings: Mapping[str, Setting], draws: int = 1_000_000, seed: int = 0) -> Judgement:
-    """Exact for fixed factors; by Monte Carlo if one is random, or is the output of an earlier operation.
+    """Returns the probability that a part machined at these settings is in tolerance, for each parameter and for all.
 
-    Each parameter follows its own Student's t on the scale of its fit, and they are joined by a normal copula.
+    Each parameter follows its own Student's t on the scale of its fit, as `Model` describes, and the parameters are
+    joined by a normal copula. The answer is exact if every factor is fixed. If one is random, or is the output of an
+    earlier operation, `draws` parts are simulated from `seed`.
+
+    `settings` has a number or a distribution for every factor that is not itself a parameter. Raises ValueError if one
+    is missing or unknown, or if a power model would take the logarithm of one that is not over 0.
     """
-    needed = study.tested_ranges()
-    if unknown := [name for name in settings if name not in needed]:
-        raise ValueError(f'"{unknown[0]}" is not a factor that can be set; those are: {", ".join(needed) or "none"}')
-    if missing := [name for name in needed if name not in settings]:
-        raise ValueError(f"there is no setting for {', '.join(missing)}")
-    fixed = {name: value for name, value in settings.items() if isinstance(value, int | float)}
-    factors = [(each, factor) for each in study.requirements for factor in each.factors]
-    for each, factor in factors:
-        if each.model.form.kind == "power" and fixed.get(factor.name, 1) <= 0:
-            raise ValueError(f"{factor.name} must be over 0, since the model of {each.name} takes its logarithm")
+    _check_settings(study, settings)
+    fixed = fixed_settings(settings)
+    factor_names = {factor.name for requirement in study.requirements for factor in requirement.factors}
+    if factor_names <= fixed.keys():
+        return _judge_exactly(study, fixed)
+    return _judge_by_simulation(study, settings, draws, seed)
 
-    if all(factor.name in fixed for _, factor in factors):
-        parameters, joint = _exact(study, fixed)
-        return Judgement(parameters, joint, tuple(study.correlations), None, _warnings(study, fixed))
-    parts, rng = simulate_parts(study, settings, draws, seed), np.random.default_rng(seed)
-    parameters, joint = _counted(study, parts)
-    sample = {name: draw(setting, rng, _SAMPLE) for name, setting in settings.items()}
-    warnings = _warnings(study, sample | {name: values[:_SAMPLE] for name, values in parts.items()})
-    for name, values in parts.items():
-        if lost := np.count_nonzero(np.isnan(values)):
-            warnings.append(f"{name}: {lost} draws put 0 or less under a logarithm, and count as out of tolerance.")
-    for name, chance in [*((name, each.chance) for name, each in parameters.items()), ("All together", joint)]:
-        if chance and chance.p_min and abs(chance.probability - chance.p_min) < 2 * (chance.std_error or 0):
-            warnings.append(f"{name}: P is within two standard errors of p_min. More draws would settle it.")
+
+def _check_settings(study: Study, settings: Mapping[str, Setting]) -> None:
+    needed = study.tested_ranges()
+    for name in settings:
+        if name not in needed:
+            raise ValueError(f'"{name}" is not a factor that can be set; those are: {", ".join(needed) or "none"}')
+    missing = [name for name in needed if name not in settings]
+    if missing:
+        raise ValueError(f"there is no setting for {', '.join(missing)}")
+
+    fixed = fixed_settings(settings)
+    for requirement in study.requirements:
+        if requirement.model.form.kind != "power":
+            continue
+        for factor in requirement.factors:
+            if factor.name in fixed and fixed[factor.name] <= 0:
+                raise ValueError(
+                    f"{factor.name} must be over 0, since the model of {requirement.name} takes its logarithm"
+                )
+
+
+def _judge_exactly(study: Study, settings: Mapping[str, float]) -> Judgement:
+    """Judges fixed settings by each parameter's t distribution, and joins the parameters through their z-scores."""
+    parameters = {}
+    lower_z_scores = np.full(len(study.requirements), -np.inf)
+    upper_z_scores = np.full(len(study.requirements), np.inf)
+    for index, requirement in enumerate(study.requirements):
+        form = requirement.model.form
+        centre, spread, dof = study.predict(requirement.model, settings)
+        chance = None
+        if requirement.tolerance:
+            limits = form.fitted([requirement.tolerance.lower, requirement.tolerance.upper])
+            lower_z_scores[index], upper_z_scores[index] = normal_scores(limits, centre, spread, dof)
+            probability = float(special.ndtr(upper_z_scores[index]) - special.ndtr(lower_z_scores[index]))
+            chance = Chance(probability, None, requirement.p_min)
+        with np.errstate(over="ignore"):
+            p05, median, p95 = form.natural(centre + spread * _t_quantiles(dof)).tolist()
+        parameters[requirement.name] = Outlook(p05, median, p95, chance)
+
+    joint = joint_probability(lower_z_scores, upper_z_scores, study.correlation_matrix())
+    return Judgement(
+        parameters=parameters,
+        joint=Chance(joint, None, study.joint_p_min),
+        correlations=tuple(study.correlations),
+        draws=None,
+        warnings=_study_warnings(study, settings),
+    )
+
+
+def _t_quantiles(dof: float) -> FloatArray:
+    if dof < math.inf:
+        return special.stdtrit(dof, _QUANTILE_LEVELS)
+    return special.ndtri(_QUANTILE_LEVELS)
+
+
+def _judge_by_simulation(study: Study, settings: Mapping[str, Setting], draws: int, seed: int) -> Judgement:
+    """Judges the settings by counting the good ones among simulated parts."""
+    parts = simulate_parts(study, settings, draws, seed)
+    parameters = {}
+    all_good = np.ones(draws, bool)
+    for requirement in study.requirements:
+        values = parts[requirement.name]
+        chance = None
+        if requirement.tolerance:
+            is_good = (requirement.tolerance.lower <= values) & (values <= requirement.tolerance.upper)
+            all_good &= is_good
+            chance = _counted_chance(is_good, requirement.p_min)
+        p05, median, p95 = _sample_quantiles(values).tolist()
+        parameters[requirement.name] = Outlook(p05, median, p95, chance)
+    joint = _counted_chance(all_good, study.joint_p_min)
+
+    rng = np.random.default_rng(seed)
+    factor_values = {name: draw(setting, rng, _RANGE_CHECK_DRAWS) for name, setting in settings.items()}
+    factor_values |= {name: values[:_RANGE_CHECK_DRAWS] for name, values in parts.items()}
+    warnings = _study_warnings(study, factor_values) + _simulation_warnings(parts, parameters, joint)
     return Judgement(parameters, joint, tuple(study.correlations), draws, warnings)
 
 
-def delta_curves(study: Study, requirement: Requirement) -> list[DeltaCurve]:
-    """Around the nominal if there is one, and otherwise around the model's median at that level."""
-    form, levels = requirement.model.form, []
-    lowest, highest = form.fitted([(each.lowest, each.highest) for each in form.factors]).reshape(-1, 2).T
-    for level, fitted in ("lowest", lowest), ("middle", (lowest + highest) / 2), ("highest", highest):
-        values = form.natural(fitted)
-        settings = {each.name: float(f"{value:.12g}") for each, value in zip(form.factors, values, strict=True)}
-        centre, spread, dof = study.predict(requirement.model, settings)
-        around = requirement.nominal or float(form.natural(centre))
-        with np.errstate(over="ignore"):
-            reach = np.abs(form.natural(centre + np.array([-4, 4]) * spread) - around).max()
-        levels.append((level, settings, around, (centre, spread, dof), reach / abs(around) if around else 1.0))
-    widest = float(np.clip(max(each[-1] for each in levels), 1e-9, 1))
-    step = next(each * 10.0**power for power in range(-9, 1) for each in (1, 2, 5) if each * 10.0**power >= widest) / 50
-    deltas, curves = (step * np.arange(51)).round(12), []
-    for level, settings, around, distribution, _ in levels:
-        limits = form.fitted(around + np.outer([-1, 1], deltas) * abs(around))
-        below = special.ndtr(normal_scores(limits, *distribution))
-        curves.append(DeltaCurve(level, settings, around, deltas.tolist(), (below[1] - below[0]).tolist()))
-    return curves
+def _counted_chance(is_good: BoolArray, p_min: float | None) -> Chance:
+    """Returns the share of good parts, with its binomial standard error."""
+    share = int(np.count_nonzero(is_good)) / len(is_good)
+    return Chance(share, math.sqrt(share * (1 - share) / len(is_good)), p_min)
 
 
-def _exact(study: Study, settings: Mapping[str, float]) -> tuple[dict[str, Outlook], Chance]:
-    parameters, scores = {}, np.tile([-np.inf, np.inf], (len(study.requirements), 1))
-    for at, each in enumerate(study.requirements):
-        form, chance = each.model.form, None
-        centre, spread, dof = study.predict(each.model, settings)
-        if each.tolerance:
-            scores[at] = normal_scores(form.fitted([each.tolerance.lower, each.tolerance.upper]), centre, spread, dof)
-            chance = Chance(float(special.ndtr(scores[at, 1]) - special.ndtr(scores[at, 0])), None, each.p_min)
-        points = special.stdtrit(dof, _QUANTILES) if dof < math.inf else special.ndtri(_QUANTILES)
-        with np.errstate(over="ignore"):
-            p05, median, p95 = form.natural(centre + spread * points).tolist()
-        parameters[each.name] = Outlook(p05, median, p95, chance)
-    joint = joint_probability(scores[:, 0], scores[:, 1], study.correlation_matrix())
-    return parameters, Chance(joint, None, study.joint_p_min)
+def _sample_quantiles(values: FloatArray) -> FloatArray:
+    """Returns the quantiles of those values that are numbers."""
+    ordered = np.sort(values)
+    numbers = np.searchsorted(ordered, np.nan)  # NaN is sorted last
+    return ordered[(_QUANTILE_LEVELS * numbers).astype(int)]
 
 
-def _counted(study: Study, parts: Mapping[str, FloatArray]) -> tuple[dict[str, Outlook], Chance]:
-    def chance(good: np.ndarray, p_min: float | None) -> Chance:
-        share = int(np.count_nonzero(good)) / len(good)
-        return Chance(share, math.sqrt(share * (1 - share) / len(good)), p_min)
-
-    parameters, all_good = {}, np.ones(len(next(iter(parts.values()))), bool)
-    for each in study.requirements:
-        values, found = parts[each.name], None
-        if each.tolerance:
-            good = (each.tolerance.lower <= values) & (values <= each.tolerance.upper)
-            all_good &= good
-            found = chance(good, each.p_min)
-        ordered = np.sort(values)  # NaN comes last
-        p05, median, p95 = ordered[(_QUANTILES * np.searchsorted(ordered, np.nan)).astype(int)].tolist()
-        parameters[each.name] = Outlook(p05, median, p95, found)
-    return parameters, chance(all_good, study.joint_p_min)
-
-
-def _warnings(study: Study, values: Mapping[str, FloatArray | float]) -> list[str]:
+def _simulation_warnings(parts: Mapping[str, FloatArray], parameters: dict[str, Outlook], joint: Chance) -> list[str]:
     warnings = []
-    for each in study.requirements:
-        warnings += [f"{each.name}: {caution}" for caution in each.cautions]
-        for factor in each.factors:
-            value = values[factor.name]
-            share = float(np.mean((value < factor.lowest) | (value > factor.highest)))
-            if share > _TOLERATED_OUTSIDE:
-                what = (
-                    f"{factor.name} is, on {share:.0%} of parts," if np.ndim(value) else f"{factor.name} {value:g} is"
-                )
-                tested = f"{factor.lowest:g} to {factor.highest:g}"
-                warnings.append(f"{what} outside the range in which {each.name} was tested, {tested}.")
-    known = {frozenset(each.between) for each in study.correlations}
-    for first, second in itertools.combinations((each for each in study.requirements if each.tolerance), 2):
-        chained = {first.name, second.name} & {factor.name for factor in first.factors + second.factors}
-        if not chained and {first.name, second.name} not in known:
+    for name, values in parts.items():
+        lost = np.count_nonzero(np.isnan(values))
+        if lost:
+            warnings.append(f"{name}: {lost} draws put 0 or less under a logarithm, and count as out of tolerance.")
+    named_chances = [(name, outlook.chance) for name, outlook in parameters.items()]
+    named_chances.append(("All together", joint))
+    for name, chance in named_chances:
+        if chance and _is_unsettled(chance):
+            warnings.append(f"{name}: P is within two standard errors of p_min. More draws would settle it.")
+    return warnings
+
+
+def _is_unsettled(chance: Chance) -> bool:
+    if not chance.p_min or not chance.std_error:
+        return False
+    return abs(chance.probability - chance.p_min) < _UNSETTLED_STD_ERRORS * chance.std_error
+
+
+def _study_warnings(study: Study, factor_values: Mapping[str, FloatArray | float]) -> list[str]:
+    """Returns the doubts about the models, about their use at these values, and about how they are joined."""
+    warnings = []
+    for requirement in study.requirements:
+        warnings += [f"{requirement.name}: {caution}" for caution in requirement.cautions]
+        warnings += _extrapolation_warnings(requirement, factor_values)
+
+    correlated_pairs = {frozenset(correlation.between) for correlation in study.correlations}
+    toleranced = [requirement for requirement in study.requirements if requirement.tolerance]
+    for first, second in itertools.combinations(toleranced, 2):
+        pair = frozenset([first.name, second.name])
+        is_chained = any(factor.name in pair for factor in first.factors + second.factors)
+        if not is_chained and pair not in correlated_pairs:
             warnings.append(f"No correlation of {first.name} and {second.name} about their models is known; 0 is used.")
+
     if study.independent_coefficients:
         warnings.append("Independent coefficients are for comparison only: the answer depends on the factors' units.")
+    return warnings
+
+
+def _extrapolation_warnings(requirement: Requirement, factor_values: Mapping[str, FloatArray | float]) -> list[str]:
+    """Names each factor that is outside the range in which the parameter's model was tested."""
+    warnings = []
+    for factor in requirement.factors:
+        value = factor_values[factor.name]
+        share_outside = float(np.mean((value < factor.lowest) | (value > factor.highest)))
+        if share_outside > _MAX_SHARE_OUTSIDE_RANGE:
+            if np.ndim(value):
+                subject = f"{factor.name} is, on {share_outside:.0%} of parts,"
+            else:
+                subject = f"{factor.name} {value:g} is"
+            tested = f"{factor.lowest:g} to {factor.highest:g}"
+            warnings.append(f"{subject} outside the range in which {requirement.name} was tested, {tested}.")
     return warnings

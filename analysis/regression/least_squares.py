@@ -5,122 +5,202 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import special
 
-from ..tolerance import FloatArray
-from .model import Form, Model
+from ..arrays import FloatArray
+from ..groups import Groups
+from ..significance import two_sided_p
+from .model import INTERCEPT, Form, Model
 
-Groups = NDArray[np.intp]
-"""For each run, the number of the group that it belongs to, counted from 0 with no gaps."""
+_COLLINEAR_SHARE = 1e-10
+"""A term is collinear with the earlier ones if they leave less than this share of it unexplained.
 
-# The share of a term that the earlier ones leave unexplained. NIST's Filip, which must be solved, goes down to 1e-7.
-_COLLINEAR = 1e-10
-_ROUNDING = 1e-14
+NIST's Filip set, which must be solved, goes down to 1e-7.
+"""
+
+_MIN_NAMED_WEIGHT = 1e-6
+"""A term is named as a cause of a collinearity if its weight in it is over this, and so is no rounding error."""
+
+ROUNDING_SHARE = 1e-14
+"""Differences under this share of the largest value are taken for rounding errors."""
+
+FULL_LEVERAGE_TOLERANCE = 1e-9
+"""A leverage this close to 1 counts as 1: the other runs then say nothing about that one."""
 
 
 @dataclass(frozen=True)
 class Coefficient:
-    """In the factors' own units. `t` and `p` are None when the fit is exact."""
+    """The coefficient of one term of a model, for the factors in their own units."""
 
     value: float
     std_error: float
+
     t: float | None
+    """The value over its standard error, or None when the fit is exact."""
+
     p: float | None
+    """The two-sided p-value of the hypothesis that the coefficient is 0, or None when the fit is exact."""
 
 
 @dataclass(frozen=True)
 class Solution:
-    """X = QR, with X the coded terms. `observed` and `residuals` are on the scale of the fit.
-
-    Standard errors come from R⁻¹ and not from (XᵀX)⁻¹ = R⁻¹R⁻ᵀ, which would lose twice as many digits.
-    """
+    """A model with the details of its fit, which factorises the matrix of the coded terms as X = QR."""
 
     model: Model
+
     observed: FloatArray
+    """Each run's value, on the scale of the fit."""
+
     residuals: FloatArray
+    """Each run's value less the model's, on the scale of the fit."""
+
     leverage: FloatArray
+    """The weight that each run has in the model's value for that same run."""
+
     inverse_r: FloatArray
-    inflation: FloatArray
+    """R⁻¹. Standard errors come from it, and not from (XᵀX)⁻¹ = R⁻¹R⁻ᵀ, which would lose twice as many digits."""
+
+    variance_inflation: FloatArray
+    """For each term, the factor by which collinearity with the others raises the variance of its coefficient."""
 
     @property
     def total_squares(self) -> float:
-        """About the mean, or about zero for a model with no intercept, as NIST and R have it."""
-        return float(np.sum((self.observed - self.observed.mean() * (() in self.model.form.terms)) ** 2))
+        """The sum of squares about the mean, or about zero for a model with no intercept, as NIST and R have it."""
+        centre = self.observed.mean() if self.model.form.has_intercept else 0.0
+        return float(np.sum((self.observed - centre) ** 2))
+
+    @property
+    def residual_squares(self) -> float:
+        return float(self.residuals @ self.residuals)
 
     @property
     def r2(self) -> float:
-        return max(0.0, 1 - float(self.residuals @ self.residuals) / self.total_squares)
+        """The share of the total sum of squares that the model explains."""
+        return max(0.0, 1 - self.residual_squares / self.total_squares)
 
     def coefficients(self) -> dict[str, Coefficient]:
-        model, to_natural = self.model, self.model.form.to_natural()
+        """Returns each term's coefficient by the term's name, with Student's test of it."""
+        model = self.model
+        to_natural = model.form.to_natural()
         values = (to_natural @ model.coded).tolist()
-        errors = (model.residual_sd * np.linalg.norm(to_natural @ self.inverse_r, axis=1)).tolist()
-        return {
-            name: Coefficient(value, error, value / error, two_sided_p(value / error, model.dof))
-            if error
-            else Coefficient(value, 0.0, None, None)
-            for name, value, error in zip(model.form.term_names, values, errors, strict=True)
-        }
+        std_errors = (model.residual_sd * np.linalg.norm(to_natural @ self.inverse_r, axis=1)).tolist()
+        coefficients = {}
+        for name, value, std_error in zip(model.form.term_names, values, std_errors, strict=True):
+            if std_error:
+                t = value / std_error
+                coefficients[name] = Coefficient(value, std_error, t, two_sided_p(t, model.dof))
+            else:
+                coefficients[name] = Coefficient(value, 0.0, None, None)
+        return coefficients
 
     def prediction_error(self, folds: Groups) -> float | None:
-        """The RMS error, in the response's own units, of predicting each fold from the others.
+        """Returns the RMS error, in the response's own units, of predicting each fold of runs from the others.
 
-        The m runs of a fold share their settings, so the error is r + h·Σr / (1 − m·h) and needs no second fit.
-        None if some fold cannot be predicted at all.
+        The m runs of a fold share their settings and so their leverage h. With r the residuals, a run's error is then
+        r + h·Σr / (1 − m·h), which needs no second fit. The result is None if some fold cannot be predicted at all.
         """
-        left = 1 - np.bincount(folds)[folds] * self.leverage
-        if left.min() < 1e-9:
+        fold_sizes = np.bincount(folds)[folds]
+        weight_of_others = 1 - fold_sizes * self.leverage
+        if weight_of_others.min() < FULL_LEVERAGE_TOLERANCE:
             return None
-        errors = self.residuals + self.leverage * np.bincount(folds, self.residuals)[folds] / left
-        natural = self.model.form.natural
+        fold_residuals = np.bincount(folds, self.residuals)[folds]
+        errors = self.residuals + self.leverage * fold_residuals / weight_of_others
+        form = self.model.form
         with np.errstate(over="ignore"):
-            error = math.sqrt(np.mean((natural(self.observed) - natural(self.observed - errors)) ** 2))
-        return error if math.isfinite(error) else None
-
-
-def two_sided_p(t: float, dof: float) -> float:
-    return float(2 * special.stdtr(dof, -abs(t)))
+            natural_errors = form.natural(self.observed) - form.natural(self.observed - errors)
+            rms_error = math.sqrt(np.mean(natural_errors**2))
+        return rms_error if math.isfinite(rms_error) else None
 
 
 def solve(form: Form, settings: Mapping[str, FloatArray], values: FloatArray, response: str) -> Solution:
-    (count,), size = values.shape, len(form.terms)
-    if count <= size:
-        raise ValueError(f"the {form.kind} model has {size} terms and needs at least {size + 1} runs, not {count}")
-    design, observed = form.design(settings), form.fitted(values)
+    """Fits the form to the runs by least squares. Raises ValueError if they are too few, or its terms are collinear."""
+    runs = len(values)
+    terms = len(form.terms)
+    if runs <= terms:
+        raise ValueError(f"the {form.kind} model has {terms} terms and needs at least {terms + 1} runs, not {runs}")
+    design = form.design(settings)
+    observed = form.fitted(values)
     q, r = np.linalg.qr(design)
-    if (dependent := np.flatnonzero(np.abs(np.diag(r)) < _COLLINEAR * math.sqrt(count))).size:
-        raise ValueError(_collinearity(form, r, int(dependent[0])))
+    collinear = np.flatnonzero(np.abs(np.diag(r)) < _COLLINEAR_SHARE * math.sqrt(runs))
+    if collinear.size:
+        raise ValueError(_explain_collinearity(form, r, int(collinear[0])))
+
     coded = np.linalg.solve(r, q.T @ observed)
-    coded += np.linalg.solve(r, q.T @ (observed - design @ coded))
-    residuals, inverse_r = observed - design @ coded, np.linalg.inv(r)
-    if np.abs(residuals).max() < _ROUNDING * np.abs(observed).max():
-        residuals = np.zeros(count)
-    gram, scatter = inverse_r @ inverse_r.T, math.sqrt(residuals @ residuals / (count - size))
-    model = Model(response, form, tuple(coded.tolist()), tuple(map(tuple, gram.tolist())), scatter, count - size)
-    return Solution(model, observed, residuals, np.sum(q**2, axis=1), inverse_r, np.diag(gram) * design.var(0) * count)
+    coded += np.linalg.solve(r, q.T @ (observed - design @ coded))  # one step of iterative refinement
+    residuals = observed - design @ coded
+    if np.abs(residuals).max() < ROUNDING_SHARE * np.abs(observed).max():
+        residuals = np.zeros(runs)
+
+    inverse_r = np.linalg.inv(r)
+    inverse_gram = inverse_r @ inverse_r.T
+    dof = runs - terms
+    model = Model(
+        response=response,
+        form=form,
+        coded=tuple(coded.tolist()),
+        inverse_gram=tuple(tuple(row) for row in inverse_gram.tolist()),
+        residual_sd=math.sqrt(residuals @ residuals / dof),
+        dof=dof,
+    )
+    return Solution(
+        model=model,
+        observed=observed,
+        residuals=residuals,
+        leverage=np.sum(q**2, axis=1),
+        inverse_r=inverse_r,
+        variance_inflation=np.diag(inverse_gram) * design.var(0) * runs,
+    )
 
 
-def _collinearity(form: Form, r: FloatArray, at: int) -> str:
-    shares, names = np.linalg.solve(r[:at, :at], r[:at, at]), form.term_names
-    others = [names[each] for each in np.flatnonzero(np.abs(shares) > 1e-6) if form.terms[each]]
-    if len(term := form.terms[at]) == 2 and term[0] == term[1] and set(others) <= {form.factors[term[0]].name}:
-        return f"{names[at]} needs three levels of {form.factors[term[0]].name}; choose a simpler model"
+def _explain_collinearity(form: Form, r: FloatArray, index: int) -> str:
+    """Says which earlier terms the one at `index` is a combination of, and what to do about it."""
+    names = form.term_names
+    weights = np.linalg.solve(r[:index, :index], r[:index, index])
+    involved = np.flatnonzero(np.abs(weights) > _MIN_NAMED_WEIGHT)
+    other_names = [names[other] for other in involved if form.terms[other] != INTERCEPT]
+
+    term = form.terms[index]
+    is_square = len(term) == 2 and term[0] == term[1]
+    if is_square:
+        factor_name = form.factors[term[0]].name
+        if set(other_names) <= {factor_name}:
+            return f"{names[index]} needs three levels of {factor_name}; choose a simpler model"
+    others = ", ".join(other_names) or "the intercept"
+    advice = "leave one out" if len(term) == 1 else "choose a simpler model"
     return (
-        f"{names[at]} is collinear with {', '.join(others) or 'the intercept'}, so their effects cannot be told apart; "
-        f"{'leave one out' if len(term) == 1 else 'choose a simpler model'}, or add runs that vary them separately"
+        f"{names[index]} is collinear with {others}, so their effects cannot be told apart; "
+        f"{advice}, or add runs that vary them separately"
     )
 
 
 def pruned(solution: Solution, settings: Mapping[str, FloatArray], values: FloatArray, alpha: float) -> Solution:
-    """Drops the least significant term until all are significant. A factor stays while a product or square has it."""
+    """Drops the least significant term and refits, until all the terms that may be dropped are significant."""
     while True:
-        model, terms = solution.model, solution.model.form.terms
-        held = {(), *((place,) for term in terms if len(term) == 2 for place in term)}
-        scatter = max(model.residual_sd, _ROUNDING * np.abs(solution.observed).max())
-        t = np.abs(model.coded) / (scatter * np.linalg.norm(solution.inverse_r, axis=1))
-        weakest = min((at for at, term in enumerate(terms) if term not in held), key=lambda at: t[at], default=None)
-        if weakest is None or len(terms) == 1 or two_sided_p(t[weakest], model.dof) < alpha:
+        weakest = _insignificant_term(solution, alpha)
+        if weakest is None:
             return solution
-        form = replace(model.form, terms=terms[:weakest] + terms[weakest + 1 :])
-        solution = solve(form, settings, values, model.response)
+        form = solution.model.form
+        remaining_terms = form.terms[:weakest] + form.terms[weakest + 1 :]
+        solution = solve(replace(form, terms=remaining_terms), settings, values, solution.model.response)
+
+
+def _insignificant_term(solution: Solution, alpha: float) -> int | None:
+    """Returns the index of the least significant term that may be dropped, unless even that one is significant.
+
+    The intercept always stays, and so does a last term. A factor stays while a product or a square has it.
+    """
+    model = solution.model
+    terms = model.form.terms
+    protected = {INTERCEPT}
+    for term in terms:
+        if len(term) == 2:
+            protected.update((factor,) for factor in term)
+    droppable = [index for index, term in enumerate(terms) if term not in protected]
+    if not droppable or len(terms) == 1:
+        return None
+
+    scatter = max(model.residual_sd, ROUNDING_SHARE * np.abs(solution.observed).max())  # an exact fit has none
+    t_values = np.abs(model.coded) / (scatter * np.linalg.norm(solution.inverse_r, axis=1))
+    weakest = min(droppable, key=lambda index: t_values[index])
+    if two_sided_p(t_values[weakest], model.dof) < alpha:
+        return None
+    return weakest

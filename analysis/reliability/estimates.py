@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 
 
 @dataclass(frozen=True)

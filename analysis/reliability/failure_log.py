@@ -10,7 +10,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import special
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 from .estimates import Estimate, mean_duration, poisson_sum
 
 Kind = Literal["functional", "parametric", "maintenance"]

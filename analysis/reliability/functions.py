@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 
 _MOST_REPEATED = 16  # each one doubles the work
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 
 Standby = Literal["hot", "cold"]
 USUAL_MAX_SPARES = 30

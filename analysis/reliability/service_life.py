@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..regression.checks import normality_p
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
+from ..significance import normality_p
 from .estimates import Estimate
 
 _EDGES = np.linspace(-3, 3, 31)

@@ -102,7 +102,14 @@ REFERENCE_FUNCTIONS: dict[str, dict[tuple[float, float], tuple[float, ...]]] = {
         ),
     },
 }
+"""For each type, and each of its ranges as (lowest °C, highest °C), the coefficients of the polynomial."""
 # fmt: on
 
-# Over 0 °C, type K adds a₀·exp(a₁·(t − a₂)²).
-K_EXPONENTIAL = 0.1185976, -1.183432e-4, 126.9686
+K_BUMP_HEIGHT_MV = 0.1185976
+"""a₀ of the term a₀·exp(a₁·(t − a₂)²), which type K adds to its polynomial over 0 °C."""
+
+K_BUMP_PER_C2 = -1.183432e-4
+"""a₁ of that term."""
+
+K_BUMP_CENTRE_C = 126.9686
+"""a₂ of that term."""

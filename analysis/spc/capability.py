@@ -1,4 +1,4 @@
-"""How a process's scatter compares with a tolerance: Cp, Cpk, Pp and Ppk."""
+"""How a process's scatter compares with a tolerance: the capability indices Cp, Cpk, Pp and Ppk."""
 
 import math
 from collections.abc import Sequence
@@ -8,17 +8,39 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..regression.checks import normality_p
-from ..regression.experiment import number_groups
-from ..tolerance import FloatArray, Tolerance
+from ..arrays import FloatArray
+from ..groups import Groups, number_groups
+from ..significance import WARNING_ALPHA, normality_p
+from ..tolerance import Tolerance
 
-_LARGEST_FOR_RANGE = 10  # in larger subgroups the range wastes too much of the data
+_MAX_SIZE_FOR_RANGE = 10
+"""In larger subgroups the range wastes too much of the data, so the standard deviation is used."""
+
 _FEW_PARTS = 30
+"""With fewer parts than this, a warning points to the width of the confidence limits."""
+
+_DOF_PER_MOVING_RANGE = 0.62
+"""What a moving range is worth in degrees of freedom. It is under 1, since neighbouring ranges share a value."""
+
+_RANGE_EFFICIENCY = 0.9
+"""The share of a subgroup's degrees of freedom that its range keeps."""
+
+_CONTROL_LIMIT_SIGMAS = 3
+"""The usual limit of a control chart for the mean of a subgroup."""
+
+_MAX_STABLE_SD_RATIO = 1.33
+"""A process counts as unstable if its overall σ is more than this times its short-term σ."""
+
+_INTEGRATION_STEP_SIGMAS = 0.125
+"""The step of the integral for d₂. The integrand is smooth, so a plain sum converges quickly."""
+
+_INTEGRATION_REACH_SIGMAS = 9
+"""Beyond this, the integrand of d₂ is lost in rounding."""
 
 
 @dataclass(frozen=True)
 class Index:
-    """With its two-sided confidence limits."""
+    """A capability index with its two-sided confidence limits."""
 
     value: float
     lower: float
@@ -27,21 +49,53 @@ class Index:
 
 @dataclass(frozen=True)
 class Capability:
-    """Cp and Cpk use the short-term `within_sd`, Pp and Ppk the `overall_sd`. Cp and Pp need both limits."""
+    """The result of a capability study."""
 
     cp: Index | None
+    """The width of the tolerance over 6·`within_sd`. It is None unless there are two limits."""
+
     cpk: Index
+    """The distance from the mean to the nearer limit, over 3·`within_sd`."""
+
     pp: Index | None
+    """As `cp`, with `overall_sd`."""
+
     ppk: Index
+    """As `cpk`, with `overall_sd`."""
+
     confidence: float
+    """The confidence level of the indices' limits."""
+
     parts: int
+    """The number of values."""
+
     subgroups: int | None
+    """The number of subgroups, or None if none were named."""
+
     mean: float
+
     within_sd: float
+    """The short-term standard deviation: that within subgroups, or between successive parts."""
+
     overall_sd: float
+    """The standard deviation of all the values."""
+
     expected_outside: float
+    """The share of parts outside the tolerance, for a normal distribution with `mean` and `overall_sd`."""
+
     observed_outside: int
+    """The number of values outside the tolerance."""
+
     warnings: tuple[str, ...]
+    """Reasons to doubt the indices, as sentences for a user."""
+
+
+@dataclass(frozen=True)
+class _SdEstimate:
+    """An estimate of a standard deviation, with the degrees of freedom that it rests on."""
+
+    sd: float
+    dof: float
 
 
 def process_capability(
@@ -52,13 +106,62 @@ def process_capability(
     confidence: float = 0.95,
     effective_dof: bool = False,
 ) -> Capability:
-    """Cp = (upper − lower) / 6σ and Cpk = (distance from the mean to the nearer limit) / 3σ, if stable and normal.
+    """Returns the capability indices of a process, from its measured parts.
 
-    The short-term σ is the mean of R/d₂ over the subgroups; without them, of the moving range of `values`, which must
-    be in the order of making. The limits are χ² for Cp and Bissell's for Cpk, on N − 1 degrees of freedom as in the
-    textbooks. Ranges have fewer than that, which `effective_dof` allows for.
+        Cp = (upper − lower) / 6σ        Cpk = (distance from the mean to the nearer limit) / 3σ
+
+    Both assume a stable process with a normal scatter, and a warning says when the values deny that. Cp and Cpk use
+    the short-term σ, and Pp and Ppk the overall one.
+
+    `subgroups` has a label for each value, and the short-term σ is then the mean of R/d₂ over the subgroups. Without
+    them it comes from the moving range, so `values` must be in the order in which the parts were made.
+
+    The confidence limits are χ² for Cp and Bissell's for Cpk, on N − 1 degrees of freedom as in the textbooks. Ranges
+    have fewer than that, which `effective_dof` allows for. See docs/fitting.md.
+
+    Raises ValueError, in words for a user, if the indices cannot be found.
     """
     values = np.asarray(values, float)
+    _check_input(values, tolerance, subgroups, confidence)
+    count = len(values)
+    mean = float(values.mean())
+    overall = _SdEstimate(float(values.std(ddof=1)), count - 1)
+
+    if subgroups is None:
+        groups = np.arange(count)
+        within = _sd_from_moving_range(values)
+    else:
+        _, groups = number_groups(subgroups)
+        within = _sd_within_subgroups(values, groups)
+    if not within.sd:
+        where = "" if subgroups is None else " within subgroups"
+        raise ValueError(f"the values do not vary{where}; is the gauge fine enough?")
+    if not effective_dof:
+        within = _SdEstimate(within.sd, count - 1)
+
+    margin = tolerance.margin(mean)
+    limit_z_scores = np.array([tolerance.lower - mean, mean - tolerance.upper]) / overall.sd
+    is_outside = (values < tolerance.lower) | (values > tolerance.upper)
+    return Capability(
+        cp=_width_index(tolerance, within, confidence),
+        cpk=_margin_index(margin, within, count, confidence),
+        pp=_width_index(tolerance, overall, confidence),
+        ppk=_margin_index(margin, overall, count, confidence),
+        confidence=confidence,
+        parts=count,
+        subgroups=None if subgroups is None else int(groups.max()) + 1,
+        mean=mean,
+        within_sd=within.sd,
+        overall_sd=overall.sd,
+        expected_outside=float(special.ndtr(limit_z_scores).sum()),
+        observed_outside=int(np.sum(is_outside)),
+        warnings=_warnings(values, groups, within.sd, overall.sd),
+    )
+
+
+def _check_input(
+    values: FloatArray, tolerance: Tolerance, subgroups: Sequence[object] | None, confidence: float
+) -> None:
     if math.isinf(tolerance.lower) and math.isinf(tolerance.upper):
         raise ValueError("give a lower limit, an upper limit or both")
     if not 0 < confidence < 1:
@@ -67,67 +170,83 @@ def process_capability(
         raise ValueError("at least 2 values are needed, all of them numbers")
     if subgroups is not None and len(subgroups) != len(values):
         raise ValueError(f"there must be a subgroup for each of the {len(values)} values")
-    count, mean, overall = len(values), float(values.mean()), float(values.std(ddof=1))
-    if subgroups is None:
-        members = np.arange(count)
-        within, dof = float(np.abs(np.diff(values)).mean()) / _mean_range(2), max(1, 0.62 * (count - 1))
-    else:
-        members = number_groups(subgroups)[1]
-        groups = np.split(values[np.argsort(members)], np.cumsum(np.bincount(members))[:-1])
-        if not (groups := [group for group in groups if len(group) > 1]):
-            raise ValueError("every subgroup has one value; name none, and the moving range is used")
-        within, dof = _within_sd(groups), max(1, 0.9 * sum(len(group) - 1 for group in groups))
-    if not within:
-        where = "" if subgroups is None else " within subgroups"
-        raise ValueError(f"the values do not vary{where}; is the gauge fine enough?")
 
-    def indices(sd: float, dof: float) -> tuple[Index | None, Index]:
-        tail = (1 - confidence) / 2
-        width, nearer = (tolerance.upper - tolerance.lower) / (6 * sd), tolerance.margin(mean) / (3 * sd)
-        lower, upper = (width * np.sqrt(special.chdtri(dof, [1 - tail, tail]) / dof)).tolist()
-        reach = -float(special.ndtri(tail)) * math.sqrt(1 / (9 * count) + nearer**2 / (2 * dof))
-        return Index(width, lower, upper) if math.isfinite(width) else None, Index(
-            nearer, nearer - reach, nearer + reach
-        )
 
-    sizes = np.bincount(members)
-    distances = np.abs(np.bincount(members, values - mean)) / (within * np.sqrt(sizes))
-    warnings = [f"{count} parts are few: go by the confidence limits."] if count < _FEW_PARTS else []
-    if distances.max() > max(3, -special.ndtri(0.025 / len(sizes))) or overall > 1.33 * within:
+def _width_index(tolerance: Tolerance, scatter: _SdEstimate, confidence: float) -> Index | None:
+    """Returns Cp or Pp, with the limits Cp·√(χ²/dof). It is None for a tolerance with one limit."""
+    index = (tolerance.upper - tolerance.lower) / (6 * scatter.sd)
+    if not math.isfinite(index):
+        return None
+    tail = (1 - confidence) / 2
+    chi_squares = special.chdtri(scatter.dof, [1 - tail, tail])
+    lower, upper = (index * np.sqrt(chi_squares / scatter.dof)).tolist()
+    return Index(index, lower, upper)
+
+
+def _margin_index(margin: float, scatter: _SdEstimate, count: int, confidence: float) -> Index:
+    """Returns Cpk or Ppk, with Bissell's limits Cpk ± z·√(1/9N + Cpk²/(2·dof))."""
+    index = margin / (3 * scatter.sd)
+    std_error = math.sqrt(1 / (9 * count) + index**2 / (2 * scatter.dof))
+    tail = (1 - confidence) / 2
+    half_width = -float(special.ndtri(tail)) * std_error
+    return Index(index, index - half_width, index + half_width)
+
+
+def _sd_from_moving_range(values: FloatArray) -> _SdEstimate:
+    """Estimates the short-term σ from the differences between successive parts."""
+    mean_moving_range = float(np.abs(np.diff(values)).mean())
+    dof = _DOF_PER_MOVING_RANGE * (len(values) - 1)
+    return _SdEstimate(mean_moving_range / _expected_range(2), max(1, dof))
+
+
+def _sd_within_subgroups(values: FloatArray, groups: Groups) -> _SdEstimate:
+    """Estimates the short-term σ as the mean of each subgroup's own estimate, weighted by its degrees of freedom."""
+    group_ends = np.cumsum(np.bincount(groups))
+    all_subgroups = np.split(values[np.argsort(groups)], group_ends[:-1])
+    subgroups = [subgroup for subgroup in all_subgroups if len(subgroup) > 1]
+    if not subgroups:
+        raise ValueError("every subgroup has one value; name none, and the moving range is used")
+    dofs = [len(subgroup) - 1 for subgroup in subgroups]
+    sd = float(np.average([_unbiased_sd(subgroup) for subgroup in subgroups], weights=dofs))
+    return _SdEstimate(sd, max(1, _RANGE_EFFICIENCY * sum(dofs)))
+
+
+def _unbiased_sd(subgroup: FloatArray) -> float:
+    """Estimates σ from one subgroup: as R/d₂ if it is small, and otherwise as s/c₄."""
+    size = len(subgroup)
+    if size <= _MAX_SIZE_FOR_RANGE:
+        return float(np.ptp(subgroup)) / _expected_range(size)
+    c4 = math.sqrt(2 / (size - 1)) * math.exp(math.lgamma(size / 2) - math.lgamma((size - 1) / 2))
+    shifted = subgroup - subgroup[0]  # equal values then give exactly 0
+    return float(np.std(shifted, ddof=1)) / c4
+
+
+def _expected_range(size: int) -> float:
+    """Returns d₂ = ∫ (1 − Φⁿ − (1 − Φ)ⁿ) dx, the mean range of n = `size` standard normal values."""
+    grid = np.arange(-_INTEGRATION_REACH_SIGMAS, _INTEGRATION_REACH_SIGMAS, _INTEGRATION_STEP_SIGMAS)
+    below = special.ndtr(grid)
+    return float(np.sum(1 - below**size - (1 - below) ** size) * _INTEGRATION_STEP_SIGMAS)
+
+
+def _warnings(values: FloatArray, groups: Groups, within_sd: float, overall_sd: float) -> tuple[str, ...]:
+    warnings = []
+    if len(values) < _FEW_PARTS:
+        warnings.append(f"{len(values)} parts are few: go by the confidence limits.")
+    if _is_any_mean_out_of_control(values, groups, within_sd) or overall_sd > _MAX_STABLE_SD_RATIO * within_sd:
         warnings.append("The process is not stable: its level moves. Cp and Cpk flatter it; go by Pp and Ppk.")
-    if (normal := normality_p(values)) is not None and normal < 0.05:
-        warnings.append(f"The values are not normal (p = {normal:.2g}), so the expected share outside is rough.")
-    return Capability(
-        *indices(within, dof if effective_dof else count - 1),
-        *indices(overall, count - 1),
-        confidence=confidence,
-        parts=count,
-        subgroups=None if subgroups is None else len(sizes),
-        mean=mean,
-        within_sd=within,
-        overall_sd=overall,
-        expected_outside=float(
-            special.ndtr(np.array([tolerance.lower - mean, mean - tolerance.upper]) / overall).sum()
-        ),
-        observed_outside=int(np.sum((values < tolerance.lower) | (values > tolerance.upper))),
-        warnings=tuple(warnings),
-    )
+    p = normality_p(values)
+    if p is not None and p < WARNING_ALPHA:
+        warnings.append(f"The values are not normal (p = {p:.2g}), so the expected share outside is rough.")
+    return tuple(warnings)
 
 
-def _mean_range(size: int) -> float:
-    """d₂ = ∫ (1 − Φⁿ − (1 − Φ)ⁿ) dx."""
-    step = 0.125
-    below = special.ndtr(np.arange(-9, 9, step))
-    return float(np.sum(1 - below**size - (1 - below) ** size) * step)
+def _is_any_mean_out_of_control(values: FloatArray, groups: Groups, within_sd: float) -> bool:
+    """Says whether the mean of some subgroup is beyond the control limits.
 
-
-def _within_sd(groups: list[FloatArray]) -> float:
-    """Each subgroup's unbiased estimate, R/d₂ or s/c₄, weighted by its degrees of freedom."""
-
-    def estimate(group: FloatArray) -> float:
-        if (size := len(group)) <= _LARGEST_FOR_RANGE:
-            return float(np.ptp(group)) / _mean_range(size)
-        c4 = math.sqrt(2 / (size - 1)) * math.exp(math.lgamma(size / 2) - math.lgamma((size - 1) / 2))
-        return float(np.std(group - group[0], ddof=1)) / c4
-
-    return float(np.average([estimate(group) for group in groups], weights=[len(group) - 1 for group in groups]))
+    With many subgroups the limits are widened by Bonferroni's correction, or one would pass them by chance.
+    """
+    sizes = np.bincount(groups)
+    summed_deviations = np.bincount(groups, values - float(values.mean()))
+    z_scores = np.abs(summed_deviations) / (within_sd * np.sqrt(sizes))
+    bonferroni_limit = -special.ndtri(WARNING_ALPHA / 2 / len(sizes))
+    return bool(z_scores.max() > max(_CONTROL_LIMIT_SIGMAS, bonferroni_limit))

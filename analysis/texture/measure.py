@@ -1,108 +1,77 @@
-"""Surface texture from a stylus trace: the cut-off, the stretch to evaluate, and every parameter."""
+"""Surface texture from a stylus trace: from its raw heights to every parameter."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 from .bearing import BearingCurve, bearing_curve
 from .filters import mean_line, plateau_line, without_form
 from .parameters import TEXTURE_PARAMETERS, height_parameters, primary_parameters, roughness_parameters
-from .peaks import find_excursions
+from .sampling import MIN_POINTS_PER_LENGTH, CutoffChoice, SamplingLengths, Trace
 
 Convention = Literal["iso4287", "iso21920"]
+"""ISO 4287 averages Rq, Rsk and Rku over the sampling lengths. ISO 21920 takes them over the whole evaluated length."""
 
 USUAL_LENGTHS = 5
-_CUTOFFS_MM = (0.08, 0.25, 0.8, 2.5, 8.0)
-_RA_UP_TO_UM = (0.02, 0.1, 2, 10)
-_RSM_UP_TO_MM = (0.04, 0.13, 0.4, 1.3)
-_LEAST_POINTS = 10  # in a sampling length
-_FEW_POINTS = 100
-_SLACK = 0.01  # of a sampling length: instruments stop a point or two short of the nominal travel
+"""The number of sampling lengths that is customarily evaluated."""
+
+_WHOLE_LENGTH_PARAMETERS = ("Rq", "Rsk", "Rku")
+"""The parameters in which the two conventions differ."""
+
+_FEW_POINTS_PER_LENGTH = 100
+"""A sampling length with fewer points gets a warning that fine roughness is missed."""
+
+_ROUNDING_SHARE = 1e-12
+"""A profile lower than this share of the raw heights is only the rounding error of removing the form."""
+
+_UM_PER_MM = 1000
 
 
 @dataclass(frozen=True)
 class Texture:
-    """`parameters` has every key of TEXTURE_PARAMETERS, with None for those that this trace leaves undefined."""
+    """The texture of a surface, as `measure_texture` finds it from one trace."""
 
     parameters: Mapping[str, float | None]
+    """The value for every key of TEXTURE_PARAMETERS. It is None for those that this trace leaves undefined."""
+
     cutoff_mm: float
+    """The cut-off λc, which is also the sampling length."""
+
     sampling_lengths: int
-    spare_lengths: int  # that the trace holds beyond those evaluated
+    """The number of sampling lengths that were evaluated."""
+
+    spare_lengths: int
+    """The number of sampling lengths that the trace holds beyond those."""
+
     warnings: tuple[str, ...]
+    """Reasons to doubt the parameters, in words for a user."""
+
     convention: Convention
+
     spacing_mm: float
-    evaluated: slice  # the points of the sampling lengths
+    """The distance between the points of the profiles."""
+
+    evaluated: slice
+    """The points of the profiles that the sampling lengths cover."""
+
     primary_um: FloatArray = field(repr=False, compare=False)
+    """The primary profile: the whole trace less its form, after the λs filter if there is one."""
+
     waviness_um: FloatArray = field(repr=False, compare=False)
+    """The waviness profile, which is the mean line of the λc filter."""
+
     bearing: BearingCurve = field(repr=False, compare=False)
+    """The bearing curve of the evaluated roughness."""
 
     @property
     def roughness_um(self) -> FloatArray:
+        """The roughness profile of the whole trace."""
         return self.primary_um - self.waviness_um
-
-
-@dataclass(frozen=True)
-class _Trace:
-    primary: FloatArray
-    spacing_mm: float
-    filtered: bool
-    most_lengths: int | None
-
-    def room(self, cutoff_mm: float) -> int:
-        """How many sampling lengths fit. The filter needs half a cut-off at each end to settle."""
-        return int(len(self.primary) * self.spacing_mm / cutoff_mm + _SLACK) - (not self.filtered)
-
-    def sampling(self, cutoff_mm: float) -> tuple[slice, int]:
-        count = min(self.room(cutoff_mm), self.most_lengths or len(self.primary))
-        if count < 1:
-            raise ValueError(
-                f"the trace is {len(self.primary) * self.spacing_mm:.3g} mm long and holds no sampling length: a "
-                f"cut-off of {cutoff_mm:g} mm needs {cutoff_mm * (1 if self.filtered else 2):g} mm"
-                f"{'' if self.filtered else ', with half a cut-off at each end for the filter'}; "
-                "measure a longer trace or choose a shorter cut-off"
-            )
-        points = round(cutoff_mm / self.spacing_mm)
-        if points < _LEAST_POINTS:
-            raise ValueError(
-                f"points {self.spacing_mm:.3g} mm apart are too sparse for a cut-off of {cutoff_mm:g} mm; "
-                "check the unit of the positions, or choose a longer cut-off"
-            )
-        start = 0 if self.filtered else points // 2
-        return slice(start, start + count * min(points, (len(self.primary) - start) // count)), count
-
-    def waviness(self, cutoff_mm: float) -> FloatArray:
-        return np.zeros_like(self.primary) if self.filtered else mean_line(self.primary, cutoff_mm / self.spacing_mm)
-
-    def wanted_cutoff(self, cutoff_mm: float) -> float:
-        """What ISO 4288's tables ask for, given the roughness at this cut-off: by RSm if periodic, else by Ra."""
-        evaluated, count = self.sampling(cutoff_mm)
-        roughness = self.primary - self.waviness(cutoff_mm)
-        lengths = roughness[evaluated].reshape(count, -1)
-        # Over the whole trace, since five lengths of too short a cut-off hold too few feed marks to show a period.
-        excursions = find_excursions(roughness, float(np.ptp(lengths, axis=1).mean()))
-        if excursions.periodic:
-            # Rounded, or a feed of exactly 0.4 mm would fall on either side of the table's limit by chance.
-            rsm_mm = float(f"{np.median(excursions.widths) * self.spacing_mm:.2g}")
-            return _CUTOFFS_MM[np.searchsorted(_RSM_UP_TO_MM, rsm_mm)]
-        return _CUTOFFS_MM[np.searchsorted(_RA_UP_TO_UM, np.abs(lengths).mean())]
-
-    def choose_cutoff(self) -> tuple[float, float]:
-        """The cut-off to use and the one that the tables want, found by following them from 0.8 mm."""
-        long_enough = [each for each in _CUTOFFS_MM if self.room(each) > 0] or _CUTOFFS_MM[:1]
-        usable = [each for each in long_enough if each >= _LEAST_POINTS * self.spacing_mm] or long_enough[-1:]
-        tried: list[float] = []
-        wanted = 0.8
-        while (cutoff := min(max(wanted, usable[0]), usable[-1])) not in tried:
-            tried.append(cutoff)
-            wanted = self.wanted_cutoff(cutoff)
-        if cutoff != tried[-1]:  # two cut-offs point at each other, and the longer hides less
-            cutoff = wanted = max(cutoff, tried[-1])
-        return cutoff, wanted
 
 
 def measure_texture(
@@ -117,73 +86,116 @@ def measure_texture(
     convention: Convention = "iso4287",
     double_gaussian: bool = False,
 ) -> Texture:
-    """Removes the form, filters by λs (`short_cutoff_um`) and λc (`cutoff_mm`), and evaluates evenly spaced heights.
+    """Finds the parameters of surface texture from a stylus trace.
 
-    Without `cutoff_mm`, ISO 4288's tables choose it. `filtered` heights are a roughness profile, and are taken as they
-    are. `most_lengths=None` evaluates every sampling length that fits. `double_gaussian` is for the Rk family alone.
+    The form is removed by least squares, and a Gaussian filter separates waviness from roughness. The parameters follow
+    ISO 4287 and GOST 2789 as secondary sources give them; docs/texture.md defines each one.
+
+    Args:
+        heights_um: The heights of evenly spaced points.
+        spacing_mm: The distance between the points.
+        cutoff_mm: The cut-off λc. By default, the tables of ISO 4288 choose it.
+        form_degree: The degree of the polynomial that is removed: 0 for the mean, 1 for a tilt, 2 for an arc.
+        short_cutoff_um: The cut-off λs, under which waves are removed as noise. By default, none are.
+        filtered: The heights are a roughness profile, filtered at `cutoff_mm`, and are taken as they are.
+        most_lengths: The most sampling lengths to evaluate, or None for all that fit.
+        convention: With "iso21920", Rq, Rsk and Rku are taken over the whole evaluated length.
+        double_gaussian: Suppresses valleys in the filter, for the Rk family alone. It suits plateau surfaces.
+
     Raises ValueError, in words for a user, if the trace cannot be evaluated.
     """
     heights = np.array(heights_um, float)
     if heights.ndim != 1 or not np.isfinite(heights).all():
         raise ValueError("a trace must be one row of heights, with none missing")
-    if not all(each is None or 0 < each < math.inf for each in (spacing_mm, cutoff_mm, short_cutoff_um, most_lengths)):
-        raise ValueError("the spacing, the cut-offs and the number of sampling lengths must be over 0")
-    if len(heights) < max(_LEAST_POINTS, form_degree + 1):
+    for size in (spacing_mm, cutoff_mm, short_cutoff_um, most_lengths):
+        if size is not None and not 0 < size < math.inf:
+            raise ValueError("the spacing, the cut-offs and the number of sampling lengths must be over 0")
+    if len(heights) < max(MIN_POINTS_PER_LENGTH, form_degree + 1):
         raise ValueError(f"the trace has {len(heights)} points and holds no sampling length")
     if filtered and cutoff_mm is None:
         raise ValueError("a profile that is already filtered needs the cut-off that it was filtered with")
 
-    primary = heights if filtered else without_form(heights, form_degree)
-    if np.ptp(primary) <= 1e-12 * np.abs(heights).max():  # rounding errors have no skewness or peaks to report
-        primary = np.zeros_like(primary)
-    warnings = []
-    trace = _Trace(primary, spacing_mm, filtered, most_lengths)
-    if cutoff_mm is None:
-        cutoff_mm, wanted = trace.choose_cutoff()
-        if wanted != cutoff_mm:
-            fault = "short" if wanted > cutoff_mm else "sparse"
-            warnings.append(f"ISO 4288 asks for a cut-off of {wanted:g} mm, but the trace is too {fault} for it")
-    evaluated, count = trace.sampling(cutoff_mm)
-    if count < USUAL_LENGTHS:
-        warnings.append(
-            f"only {count} of the usual five sampling lengths of {cutoff_mm:g} mm "
-            f"{'is' if count == 1 else 'are'} evaluated, so the results scatter more"
-        )
-    if cutoff_mm < _FEW_POINTS * spacing_mm:
-        warnings.append(f"a sampling length has only {cutoff_mm / spacing_mm:.0f} points, so fine roughness is missed")
+    trace = Trace(_primary_profile(heights, form_degree, filtered), spacing_mm, filtered, most_lengths)
+    choice = trace.choose_cutoff() if cutoff_mm is None else CutoffChoice(cutoff_mm, cutoff_mm)
+    cutoff_mm = choice.used_mm
+    sampling = trace.sampling_lengths(cutoff_mm)
     if short_cutoff_um:
-        if short_cutoff_um >= 1000 * cutoff_mm:
-            raise ValueError(f"λs of {short_cutoff_um:g} µm must be shorter than the cut-off of {cutoff_mm:g} mm")
-        primary = mean_line(primary, short_cutoff_um / 1000 / spacing_mm)
+        trace = _without_short_waves(trace, short_cutoff_um, cutoff_mm)
 
-    waviness = np.zeros_like(primary) if filtered else mean_line(primary, cutoff_mm / spacing_mm)
-    roughness = (primary - waviness)[evaluated]
-    found = roughness_parameters(roughness.reshape(count, -1), 1000 * spacing_mm)
-    # Rt is there to catch a lone scratch, so it looks at all that the filter has settled on.
-    settled = slice(evaluated.start, max(evaluated.stop, len(primary) - evaluated.start))
-    found["Rt"] = float(np.ptp(primary[settled] - waviness[settled]))
-    if convention == "iso21920":
-        whole = height_parameters("R", roughness[None])
-        found |= {name: whole.get(name) for name in ("Rq", "Rsk", "Rku")}
+    waviness = trace.waviness_um(cutoff_mm)
+    roughness = trace.primary_um - waviness
+    found = _roughness_parameters(roughness, sampling, spacing_mm, convention)
     if not filtered:
-        found |= height_parameters("W", waviness[None, evaluated] - waviness[evaluated].mean())
-        found |= primary_parameters(primary, 1000 * spacing_mm)
+        evaluated_waviness = waviness[sampling.points]
+        found |= height_parameters("W", evaluated_waviness[np.newaxis] - evaluated_waviness.mean())
+        found |= primary_parameters(trace.primary_um, _UM_PER_MM * spacing_mm)
+
     if double_gaussian:
-        roughness = (primary - plateau_line(primary, cutoff_mm / spacing_mm))[evaluated]
-    bearing = bearing_curve(roughness)
+        roughness = trace.primary_um - plateau_line(trace.primary_um, cutoff_mm / spacing_mm)
+    bearing = bearing_curve(roughness[sampling.points])
     found |= bearing.core_parameters()
-    parameters = {name: found.get(name) for name in TEXTURE_PARAMETERS}
-    spare = trace.room(cutoff_mm) - count
+
     return Texture(
-        parameters,
-        cutoff_mm,
-        count,
-        spare,
-        tuple(warnings),
-        convention,
-        spacing_mm,
-        evaluated,
-        primary,
-        waviness,
-        bearing,
+        parameters={name: found.get(name) for name in TEXTURE_PARAMETERS},
+        cutoff_mm=cutoff_mm,
+        sampling_lengths=sampling.count,
+        spare_lengths=trace.lengths_that_fit(cutoff_mm) - sampling.count,
+        warnings=_warnings(choice, sampling, spacing_mm),
+        convention=convention,
+        spacing_mm=spacing_mm,
+        evaluated=sampling.points,
+        primary_um=trace.primary_um,
+        waviness_um=waviness,
+        bearing=bearing,
     )
+
+
+def _primary_profile(heights: FloatArray, form_degree: int, is_filtered: bool) -> FloatArray:
+    """Removes the form. If only rounding errors are left, they become zeros, as they have no peaks to report."""
+    primary = heights if is_filtered else without_form(heights, form_degree)
+    if np.ptp(primary) <= _ROUNDING_SHARE * np.abs(heights).max():
+        return np.zeros_like(primary)
+    return primary
+
+
+def _without_short_waves(trace: Trace, short_cutoff_um: float, cutoff_mm: float) -> Trace:
+    """Applies the λs filter."""
+    if short_cutoff_um >= _UM_PER_MM * cutoff_mm:
+        raise ValueError(f"λs of {short_cutoff_um:g} µm must be shorter than the cut-off of {cutoff_mm:g} mm")
+    short_cutoff_points = short_cutoff_um / _UM_PER_MM / trace.spacing_mm
+    return replace(trace, primary_um=mean_line(trace.primary_um, short_cutoff_points))
+
+
+def _roughness_parameters(
+    roughness: FloatArray, sampling: SamplingLengths, spacing_mm: float, convention: Convention
+) -> dict[str, float | None]:
+    """Returns the parameters of a whole trace's roughness profile, but for the Rk family."""
+    evaluated = sampling.points
+    found = roughness_parameters(sampling.rows(roughness), _UM_PER_MM * spacing_mm)
+
+    # Rt is there to catch a lone scratch, so it looks at all that the filter has settled on.
+    settled_end = max(evaluated.stop, len(roughness) - evaluated.start)
+    found["Rt"] = float(np.ptp(roughness[evaluated.start : settled_end]))
+
+    if convention == "iso21920":
+        over_whole_length = height_parameters("R", roughness[np.newaxis, evaluated])
+        for name in _WHOLE_LENGTH_PARAMETERS:
+            found[name] = over_whole_length.get(name)
+    return found
+
+
+def _warnings(choice: CutoffChoice, sampling: SamplingLengths, spacing_mm: float) -> tuple[str, ...]:
+    cutoff_mm = choice.used_mm
+    warnings = []
+    if choice.wanted_mm != cutoff_mm:
+        fault = "short" if choice.wanted_mm > cutoff_mm else "sparse"
+        warnings.append(f"ISO 4288 asks for a cut-off of {choice.wanted_mm:g} mm, but the trace is too {fault} for it")
+    if sampling.count < USUAL_LENGTHS:
+        verb = "is" if sampling.count == 1 else "are"
+        warnings.append(
+            f"only {sampling.count} of the usual five sampling lengths of {cutoff_mm:g} mm {verb} evaluated, "
+            "so the results scatter more"
+        )
+    if cutoff_mm < _FEW_POINTS_PER_LENGTH * spacing_mm:
+        warnings.append(f"a sampling length has only {cutoff_mm / spacing_mm:.0f} points, so fine roughness is missed")
+    return tuple(warnings)

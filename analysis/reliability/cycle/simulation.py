@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...tolerance import FloatArray
+from ...arrays import FloatArray
 from ..distributions.times import Law
 from ..stage import Stage
 

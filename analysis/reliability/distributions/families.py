@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ...tolerance import FloatArray
+from ...arrays import FloatArray
 from .times import Erlang, Gamma, Law, LogNormalTime, Weibull
 
 HIGHEST_ORDER = 100

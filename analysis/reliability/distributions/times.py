@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ...tolerance import FloatArray
+from ...arrays import FloatArray
 
 ComplexArray = NDArray[np.inexact]
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...tolerance import FloatArray
+from ...arrays import FloatArray
 from ..risk import RiskTable, SystemRisk, product_of_others
 
 _TIE = 1e-9
