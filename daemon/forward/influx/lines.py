@@ -132,7 +132,7 @@ def _point_of(record: Record, config: Config) -> _Point | None:
             return _Point("failures", {"down": record.down or "", **_figure_fields(record.figures)})
         case Alert():
             about = record.parameter or record.subject or "cell"
-            fields = _fields_except(record, "kind", "state", "parameter", "subject")
+            fields = _fields_except(record, "kind", "state", "parameter", "subject", "translations")
             return _Point("alerts", fields, {"kind": record.kind, "state": record.state, "about": about})
         case Gap():
             seconds = (record.end_ns - record.time_ns) / 1e9
