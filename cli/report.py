@@ -1,12 +1,13 @@
 """The command that makes one printable HTML file of an experiment, a session or a period."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..core.errors import InputError
+from ..core.errors import InputError, suggest
+from ..core.translation import ENGLISH, languages
 from .fitting import Alpha, Intercept, ModelKind, Prune, RunColumn
 from .judge import At, Delta, Draws, Limit, Nominal, PMin, blaming, question_of, with_settings
 from .options import DEFAULT_CONFIG, Json, OptionalConfig, Seed, Where, print_json
@@ -14,19 +15,47 @@ from .table_options import UNAIDED, TableOptions, reads_tables
 
 if TYPE_CHECKING:
     from ..analysis import Fit
-    from ..reports.page import Page
+    from ..reports.blocks import Page
     from .loaders.selection import Selection
 
-_SOURCE = (
+_SOURCE_HELP = (
     "A study, a saved model or a stand's campaign; the table of an experiment, with --response; a table of parts, "
     "with -c; or sessions, as for `replay`. Leave it out for a period."
 )
-_Limits = tuple[float | None, float | None, float | None, float | None]
+
+_DEFAULT_MODEL = "best"
+"""As for `dopusk fit`."""
+
+_DEFAULT_ALPHA = 0.05
+"""As for `dopusk fit`."""
+
+
+@dataclass(frozen=True)
+class _JudgeOptions:
+    """The options that `report` shares with `judge`."""
+
+    at: list[str]
+    lower: float | None
+    upper: float | None
+    nominal: float | None
+    delta: float | None
+    p_min: float | None
+    draws: int
+    seed: int
+
+    @property
+    def limits(self) -> tuple[float | None, float | None, float | None, float | None]:
+        return self.lower, self.upper, self.nominal, self.delta
+
+    @property
+    def are_given(self) -> bool:
+        """Whether any setting, limit or p_min was given."""
+        return bool(self.at) or any(each is not None for each in (*self.limits, self.p_min))
 
 
 @reads_tables
 def report(
-    source: Annotated[str | None, typer.Argument(help=_SOURCE)] = None,
+    source: Annotated[str | None, typer.Argument(help=_SOURCE_HELP)] = None,
     config: OptionalConfig = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE.html", help="By default, SOURCE-report.html.")
@@ -37,11 +66,11 @@ def report(
     replay: Annotated[bool, typer.Option("--replay", help="Judge sessions anew, by the config.")] = False,
     response: Annotated[str | None, typer.Option(metavar="COL", help="An experiment's quality parameter.")] = None,
     factors: Annotated[str | None, typer.Option(metavar="A,B", help="The columns that it depends on.")] = None,
-    model: ModelKind = "best",
+    model: ModelKind = _DEFAULT_MODEL,
     run: RunColumn = None,
     prune: Prune = False,
     intercept: Intercept = True,
-    alpha: Alpha = 0.05,
+    alpha: Alpha = _DEFAULT_ALPHA,
     where: Where = None,
     at: At = None,
     lower: Limit = None,
@@ -53,76 +82,94 @@ def report(
     seed: Seed = 0,
     form: TableOptions = UNAIDED,
     as_json: Json = False,
+    language: Annotated[
+        str, typer.Option(metavar="NAME", help="Of the HTML file, as ru. What is printed stays in English.")
+    ] = ENGLISH,
 ) -> None:
     """Write a printable report with a verdict: fit for service, or needs maintenance."""
     from ..reports.inputs import check_output
     from ..reports.page import write_page
     from ..reports.period import period_page
+    from .loaders.experiment_table import fit_table
     from .loaders.period import period_of
-    from .views.fits import fit_table
+    from .views.verdicts import verdict_json, verdict_lines
 
-    path, limits = Path(source or "period"), (lower, upper, nominal, delta)
+    if language not in languages():
+        raise InputError(f'--language: there is no language "{language}"; {suggest(language, languages())}')
+    path = Path(source or "period")
     output = output or Path(f"{path.resolve().stem}-report.html")
     check_output(output, [path, config or DEFAULT_CONFIG])
-    if bool(source) == bool(since or until or last):
+
+    is_period = bool(since or until or last)
+    if bool(source) == is_period:
         raise InputError("name either an experiment, a table or a session, or a period with --from, --to or --last")
-    is_fitted = response or factors or run or where or prune or (model, intercept, alpha) != ("best", True, 0.05)
-    is_asked = bool(at) or any(each is not None for each in (*limits, p_min))
-    is_judged = path.suffix.casefold() in (".toml", ".json")
-    if replay and (is_fitted or is_judged or not source):
+    changes_fit = prune or not intercept or model != _DEFAULT_MODEL or alpha != _DEFAULT_ALPHA
+    is_experiment_table = bool(response or factors or run or where or changes_fit)
+    is_study_or_campaign = path.suffix.casefold() in (".toml", ".json")
+    if replay and (is_experiment_table or is_study_or_campaign or is_period):
         raise InputError("--replay is for sessions; name them, as 3-7 or all")
-    if is_fitted:
+
+    options = _JudgeOptions(at or [], lower, upper, nominal, delta, p_min, draws, seed)
+    if is_experiment_table:
         if not (source and response and factors):
             raise InputError("an experiment needs its table, --response and --factors")
-        fitted = fit_table(path, response, factors, model, run, prune, intercept, alpha, where or [], form)
-        page = _table_page(path, *fitted, at or [], limits, p_min, draws, seed)
-    elif is_judged:
-        page = _file_page(path, is_asked, at or [], limits, p_min, draws, seed)
-    elif is_asked:
+        fit, rows = fit_table(path, response, factors, model, run, prune, intercept, alpha, where or [], form)
+        page = _experiment_table_page(path, fit, rows, options)
+    elif is_study_or_campaign:
+        page = _study_or_campaign_page(path, options)
+    elif options.are_given:
         raise InputError("limits and --at go with an experiment's --response and --factors; a cell's are in its config")
     elif source:
-        page = _recorded_page(source, config, replay, form)
+        page = _recording_page(source, config, replay, form)
     else:
-        page = period_page(_needed(config, "a period"), *period_of(since, until, last, form.dates))
-    write_page(output, page)
-    _print_report(output, page, as_json)
+        config_path = _required_config(config, "a period")
+        start_ns, end_ns = period_of(since, until, last, form.dates)
+        page = period_page(config_path, start_ns, end_ns)
+
+    write_page(output, page, language)
+    assert page.verdict
+    if as_json:
+        print_json(verdict_json(output, page.verdict, page.inputs))
+    else:
+        print(*verdict_lines(output, page.verdict), sep="\n")
 
 
-def _needed(config: Path | None, what: str) -> Path:
-    if not (config or DEFAULT_CONFIG.exists()):
-        raise InputError(f"{what} needs the cell's config; name it with -c")
-    return config or DEFAULT_CONFIG
+def _required_config(config: Path | None, needed_by: str) -> Path:
+    """Gives the config that -c names, or else the default one if it exists."""
+    if config:
+        return config
+    if not DEFAULT_CONFIG.exists():
+        raise InputError(f"{needed_by} needs the cell's config; name it with -c")
+    return DEFAULT_CONFIG
 
 
-def _table_page(
-    path: Path,
-    fit: "Fit",
-    rows: "Selection",
-    at: list[str],
-    limits: _Limits,
-    p_min: float | None,
-    draws: int,
-    seed: int,
-) -> "Page":
+def _experiment_table_page(path: Path, fit: "Fit", rows: "Selection", options: _JudgeOptions) -> "Page":
+    """Judges a fresh fit as `judge` would its saved model. A factor with no --at stands at its middle level."""
     from ..analysis import Requirement, Study, Tolerance, delta_curves, judge_settings
     from ..daemon.config.model_file import ModelFile
     from ..reports.experiment import table_page
-    from .loaders.study_file import Question, cautions_of, tolerance_of
+    from ..reports.judgement import JudgedStudy
+    from .loaders.study_file import DEFAULT_P_MIN, Question, cautions_of, tolerance_of
 
-    name, cautions = fit.model.response, cautions_of(ModelFile.of(fit, path.name))
+    name = fit.model.response
+    cautions = cautions_of(ModelFile.of(fit, path.name))
     with blaming("the tolerance"):
-        tolerance = tolerance_of(*limits) or Tolerance(*rows.limits_of(name, None, None))
-    study = Study([only := Requirement(name, fit.model, tolerance, p_min or 0.95, limits[2], cautions=cautions)])
-    middle = delta_curves(study, only)[1].settings
-    settings = with_settings(Question(study, dict(middle), {}, None), at).settings
+        tolerance = tolerance_of(*options.limits) or Tolerance(*rows.limits_of(name, None, None))
+    p_min = options.p_min or DEFAULT_P_MIN
+    requirement = Requirement(name, fit.model, tolerance, p_min, options.nominal, cautions=cautions)
+    study = Study([requirement])
+
+    _lowest, middle, _highest = delta_curves(study, requirement)
+    question = Question(study, dict(middle.settings), vary={}, output=None)
+    settings = with_settings(question, options.at).settings
     with blaming(path):
-        judgement = judge_settings(study, settings, draws, seed)
-    return _with_observed(table_page(path, fit, rows, study, settings, judgement), at)
+        judgement = judge_settings(study, settings, options.draws, options.seed)
+    page = table_page(path, fit, rows, JudgedStudy(study, settings, judgement))
+    return _with_observed_inputs(page, options.at)
 
 
-def _file_page(
-    path: Path, is_asked: bool, at: list[str], limits: _Limits, p_min: float | None, draws: int, seed: int
-) -> "Page":
+def _study_or_campaign_page(path: Path, options: _JudgeOptions) -> "Page":
+    """Reports on a saved model, a study or a campaign. A TOML file's own keys tell which it is."""
     from ..analysis import judge_settings
     from ..reports.experiment import read_toml, study_page
     from .campaign.report import diagnosis_page
@@ -131,55 +178,48 @@ def _file_page(
     if "cell" in keys:
         raise InputError(f"{path}: this is a cell's config; give it with -c, and name a session or a period")
     if "responses" in keys:
-        if is_asked:
+        if options.are_given:
             raise InputError(f"{path}: a campaign holds its own tolerances and settings, so leave those options out")
         return diagnosis_page(path)
-    question = question_of(path, at, limits, p_min)
+
+    question = question_of(path, options.at, options.limits, options.p_min)
     with blaming(path):
-        judgement = judge_settings(question.study, question.settings, draws, seed)
-    return _with_observed(study_page(path, question.study, question.settings, judgement), at)
+        judgement = judge_settings(question.study, question.settings, options.draws, options.seed)
+    page = study_page(path, question.study, question.settings, judgement)
+    return _with_observed_inputs(page, options.at)
 
 
-def _with_observed(page: "Page", at: list[str]) -> "Page":
-    from ..reports.experiment import observed_files
-    from ..reports.inputs import inputs_of
+def _with_observed_inputs(page: "Page", at: list[str]) -> "Page":
+    """Adds to a page's inputs the tables that any `--at NAME=observed(file.csv, column)` names."""
+    from ..reports.inputs import inputs_of, observed_files
 
-    files = observed_files({text: text.partition("=")[2] for text in at}, Path())
-    return replace(page, inputs=list(dict.fromkeys([*page.inputs, *inputs_of(*files)])))
+    settings = [option.partition("=")[2] for option in at]
+    observed = inputs_of(*observed_files(settings, Path()))
+    new_inputs = [each for each in observed if each not in page.inputs]
+    return replace(page, inputs=[*page.inputs, *new_inputs])
 
 
-def _recorded_page(source: str, config: Path | None, replay: bool, form: TableOptions) -> "Page":
+def _recording_page(source: str, config: Path | None, replay: bool, form: TableOptions) -> "Page":
+    """Reports on a cell from a table of parts or from sessions."""
     from ..daemon.config.model import load_config
     from ..daemon.store.listing import is_table, select_sessions
-    from ..reports.recordings import parts_page, sessions_page
+    from ..reports.recordings import parts_page, recorded_sessions_page, replayed_sessions_page
     from .loaders.table_files import load_parts
 
-    if is_table(Path(source)):
-        config = _needed(config, "a table without --response and --factors")
-        cell = load_config(config)
-        return parts_page(Path(source), load_parts(Path(source), cell, form), config, cell)
-    data_dir = load_config(config or DEFAULT_CONFIG).cell.data_dir if config or DEFAULT_CONFIG.exists() else None
-    return sessions_page(select_sessions(source, data_dir), _needed(config, "--replay") if replay else None)
+    path = Path(source)
+    if is_table(path):
+        config_path = _required_config(config, "a table without --response and --factors")
+        cell_config = load_config(config_path)
+        return parts_page(load_parts(path, cell_config, form), path, cell_config, config_path)
 
-
-def _print_report(output: Path, page: "Page", as_json: bool) -> None:
-    from ..reports.inputs import versions
-
-    verdict = page.verdict
-    assert verdict
-    if not as_json:
-        print(
-            f"{verdict.state.words}.",
-            *(f"- {each}" for each in verdict.reasons),
-            f"The report is in {output}.",
-            sep="\n",
-        )
-        return
-    names = dict.fromkeys(each.parameter for each in verdict.findings if each.parameter)
-    found: dict[str, object] = {"verdict": verdict.state.key, "reasons": verdict.reasons}
-    found["parameters"] = {name: verdict.about(name).state.key for name in names}
-    inputs = [{"path": str(each.path), "sha256": each.sha256} for each in page.inputs]
-    print_json({"path": str(output), **found, "inputs": inputs, "versions": versions()})
+    data_dir = None
+    if config or DEFAULT_CONFIG.exists():
+        data_dir = load_config(config or DEFAULT_CONFIG).cell.data_dir
+    sessions = select_sessions(source, data_dir)
+    if not replay:
+        return recorded_sessions_page(sessions)
+    config_path = _required_config(config, "--replay")
+    return replayed_sessions_page(sessions, load_config(config_path), config_path)
 
 
 COMMANDS = (report,)

@@ -1,4 +1,4 @@
-"""What happened to a cell: alerts, what people told it, gaps, outages and trials of the stand."""
+"""The sections about what happened to a cell: alerts, what people told it, gaps, outages and trials of the stand."""
 
 import math
 from collections import Counter, defaultdict
@@ -7,89 +7,168 @@ from collections.abc import Iterator, Sequence
 from pydantic import TypeAdapter
 
 from ..analysis.reliability.failure_log import Dependability
-from ..core.records import TRIAL_FIGURES, Alert, Command, Report
-from .formatting import show_hours, shown
-from .page import Block, Heading, Rows
-from .report_data import Account, moment
-from .summaries.failures import figure_rows, log_findings, loss_rows
+from ..core.records import TRIAL_FIGURES, Alert, CellFigures, Command, Downtime, Report, TrialResult
+from ..core.translation import Text, _, joined, pgettext
+from .blocks import Block, Heading, Rows
+from .formatting import duration, grouped, significant, utc_time
+from .report_data import ReportData
+from .summaries.failures import dependability_table, log_sentences, loss_table
+from .terms import action_name, alert_kind_name, flag_name, outage_kind_name
 
-_LISTED = 30
-_FIGURES_ACROSS = 4
+_MOST_LISTED = 30
+"""The most rows in a table of events. More would show a longer history, in a report too long to print."""
 
-
-def event_blocks(account: Account) -> Iterator[Block]:
-    yield Heading("Alerts")
-    yield from _alerts(account)
-    entries = sorted(account.entries, key=lambda each: each.time_ns)
-    header = ["time, UTC", "action", "about", "by", "comment"]
-    yield Rows(header, list(map(_entry, entries[-_LISTED:])), _caption("What people reported", entries), range(5))
-    if account.gaps:
-        yield Heading("Gaps in the signals")
-        rows = [
-            [*key, f"{number:,}", "not known" if math.isnan(samples) else f"{samples:,}", f"{seconds:.4g}"]
-            for key, (number, samples, seconds) in sorted(account.gaps.items(), key=lambda gap: -gap[1][2])[:_LISTED]
-        ]
-        yield Rows(["channel", "reason", "gaps", "samples lost", "seconds"], rows, texts=(0, 1))
-    if account.outages or account.figures:
-        yield Heading("Failures")
-        yield from _failures(account)
-    if account.trials:
-        yield Heading("Trials on the stand")
-        yield from _trials(account)
+_MOST_TRIAL_COLUMNS = 4
+"""How many figures of a trial, with their long names, fit across a sheet. The rest go in further tables."""
 
 
-def _caption(what: str, listed: Sequence[object]) -> str:
-    return f"{what}: the last {_LISTED} of {len(listed):,}" if len(listed) > _LISTED else what
+def event_blocks(data: ReportData) -> Iterator[Block]:
+    """Makes the sections that follow the parameters. Only that of the alerts is there when it is empty."""
+    yield Heading(pgettext("heading", "Alerts"))
+    yield _alert_counts(data)
+    yield _alert_table(data)
+    yield _operator_table(data.operator_entries)
+    if data.gaps:
+        yield Heading(pgettext("heading", "Gaps in the signals"))
+        yield _gap_table(data)
+    if data.outages or data.failure_figures:
+        yield Heading(pgettext("heading", "Failures"))
+        yield _outage_table(data.outages)
+    if data.failure_figures:
+        yield from _failure_log_blocks(data.failure_figures)
+    if data.trials:
+        yield Heading(pgettext("heading", "Trials on the stand"))
+        yield from _trial_tables(data.trials)
 
 
-def _alerts(account: Account) -> Iterator[Block]:
-    def place(alert: Alert) -> str:
-        return (
-            moment(alert.time_ns) if account.timed else f"{f'run {alert.run} ' if alert.run else ''}at {alert.usage:g}"
-        )
+def _caption(title: Text, total: int) -> Text:
+    """Adds to a table's title that it has only the last events, if there are more."""
+    if total <= _MOST_LISTED:
+        return title
+    return _("{title}: the last {listed} of {total}", title=title, listed=_MOST_LISTED, total=grouped(total))
 
-    alerts = list(account.alerts.values())
-    kinds = Counter(alert.kind.replace("_", " ") for alert, _ in alerts).most_common()
-    counts = ", ".join(f"{count:,} {kind}" for kind, count in kinds)
-    yield (
-        f"{len(alerts):,} in all, of which {len(account.open_alerts)} open at the end. By kind: {counts}."
-        if alerts
-        else "None."
-    )
-    rows = [
-        [place(raised), raised.kind.replace("_", " "), raised.message, place(now) if now.state == "cleared" else "open"]
-        for raised, now in alerts[-_LISTED:]
+
+def _alert_counts(data: ReportData) -> Text:
+    if not data.alerts:
+        return pgettext("alerts", "None.")
+    kinds = Counter(alert.raised.kind for alert in data.alerts.values())
+    counts = [
+        pgettext("alerts", "{number} {kind}", number=grouped(count), kind=alert_kind_name(kind))
+        for kind, count in kinds.most_common()
     ]
-    zone = ", UTC" * account.timed
-    caption = _caption("Alerts", alerts) if len(alerts) > _LISTED else ""
-    yield Rows([f"raised{zone}", "kind", "message", f"cleared{zone}"], rows, caption, range(4))
+    return _(
+        "{total} in all, of which {open} open at the end. By kind: {counts}.",
+        total=grouped(len(data.alerts)),
+        open=len(data.open_alerts),
+        counts=joined(", ", counts),
+    )
 
 
-def _entry(entry: Command | Report) -> list[str]:
-    about = entry.about if isinstance(entry, Command) else entry.cause
-    return [moment(entry.time_ns), entry.action.replace("_", " "), about, entry.by, entry.comment]
+def _alert_table(data: ReportData) -> Rows:
+    alerts = list(data.alerts.values())
+    rows = []
+    for alert in alerts[-_MOST_LISTED:]:
+        raised = _when(alert.raised, data.has_times)
+        cleared = pgettext("alerts", "open") if alert.is_open else _when(alert.latest, data.has_times)
+        rows.append([raised, alert_kind_name(alert.raised.kind), alert.raised.words, cleared])
+
+    zone = "UTC" if data.has_times else ""
+    header = [
+        joined(", ", [pgettext("column", "raised"), zone]),
+        pgettext("column", "kind"),
+        pgettext("column", "message"),
+        joined(", ", [pgettext("column", "cleared"), zone]),
+    ]
+    caption = ""  # the section's heading is enough for a whole list
+    if len(alerts) > _MOST_LISTED:
+        caption = _caption(pgettext("heading", "Alerts"), len(alerts))
+    return Rows(header, rows, caption, text_columns=range(len(header)))
 
 
-def _failures(account: Account) -> Iterator[Block]:
-    hours = defaultdict(list)
-    for outage in account.outages:
-        hours[outage.cause, outage.kind].append(outage.downtime_h)
-    worst = sorted(hours, key=lambda key: -sum(hours[key]))[:_LISTED]
-    rows = [[*key, f"{len(hours[key]):,}", show_hours(sum(hours[key]))] for key in worst]
-    yield Rows(["cause", "kind", "count", "downtime"], rows, "Outages that ended in this time", (0, 1))
-    if account.figures:
-        figures = TypeAdapter(Dependability).validate_python(account.figures.figures)
-        yield " ".join([f"The whole failure log up to {moment(account.figures.time_ns)} UTC:", *log_findings(figures)])
-        if figures.failures or figures.maintenances:
-            yield from (Rows(*figure_rows(figures)), Rows(*loss_rows(figures)))
+def _when(alert: Alert, has_times: bool) -> Text | str:
+    """Places a change of an alert by its time, or else by its run and usage."""
+    if has_times:
+        return utc_time(alert.time_ns)
+    if alert.run:
+        return pgettext("alerts", "run {run} at {usage:g}", run=alert.run, usage=alert.usage)
+    return pgettext("alerts", "at {usage:g}", usage=alert.usage)
 
 
-def _trials(account: Account) -> Iterator[Rows]:
-    trials = account.trials[-_LISTED:]
-    names = [name for name in TRIAL_FIGURES if any(getattr(each, name) is not None for each in trials)]
-    for first in range(0, len(names) or 1, _FIGURES_ACROSS):
-        some = names[first : first + _FIGURES_ACROSS]
-        rows = [
-            [moment(each.time_ns), *(shown(getattr(each, name)) for name in some), each.flag or ""] for each in trials
-        ]
-        yield Rows(["time, UTC", *some, "flag"], rows, "" if first else _caption("Results", account.trials))
+def _operator_table(entries: Sequence[Command | Report]) -> Rows:
+    in_order = sorted(entries, key=lambda entry: entry.time_ns)
+    rows = []
+    for entry in in_order[-_MOST_LISTED:]:
+        about = entry.about if isinstance(entry, Command) else entry.cause
+        rows.append([utc_time(entry.time_ns), action_name(entry.action), about, entry.by, entry.comment])
+    header = [
+        pgettext("column", "time, UTC"),
+        pgettext("column", "action"),
+        pgettext("column", "about"),
+        pgettext("column", "by"),
+        pgettext("column", "comment"),
+    ]
+    return Rows(header, rows, _caption(_("What people reported"), len(entries)), text_columns=range(len(header)))
+
+
+def _gap_table(data: ReportData) -> Rows:
+    """Lists the causes of gaps that cost the most time."""
+    longest_first = sorted(data.gaps, key=lambda cause: -data.gaps[cause].seconds)
+    rows = []
+    for cause in longest_first[:_MOST_LISTED]:
+        totals = data.gaps[cause]
+        is_unknown = math.isnan(totals.lost_samples)
+        lost = pgettext("lost samples", "not known") if is_unknown else grouped(totals.lost_samples)
+        rows.append([cause.channel, cause.reason, grouped(totals.count), lost, significant(totals.seconds)])
+    header = [
+        pgettext("column", "channel"),
+        pgettext("column", "reason"),
+        pgettext("column", "gaps"),
+        pgettext("column", "samples lost"),
+        pgettext("column", "seconds"),
+    ]
+    return Rows(header, rows, text_columns=(0, 1))
+
+
+def _outage_table(outages: Sequence[Downtime]) -> Rows:
+    """Lists the causes of outages that cost the most time."""
+    downtimes_h: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for outage in outages:
+        downtimes_h[outage.cause, outage.kind].append(outage.downtime_h)
+    longest_first = sorted(downtimes_h, key=lambda cause_and_kind: -sum(downtimes_h[cause_and_kind]))
+    rows = []
+    for cause, kind in longest_first[:_MOST_LISTED]:
+        hours = downtimes_h[cause, kind]
+        rows.append([cause, outage_kind_name(kind), grouped(len(hours)), duration(sum(hours))])
+    header = [
+        pgettext("column", "cause"),
+        pgettext("column", "kind"),
+        pgettext("column", "count"),
+        pgettext("column", "downtime"),
+    ]
+    return Rows(header, rows, _("Outages that ended in this time"), text_columns=(0, 1))
+
+
+def _failure_log_blocks(record: CellFigures) -> Iterator[Block]:
+    figures = TypeAdapter(Dependability).validate_python(record.figures)
+    opening = _("The whole failure log up to {time} UTC:", time=utc_time(record.time_ns))
+    yield joined(" ", [opening, *log_sentences(figures)])
+    if figures.failures or figures.maintenances:
+        yield dependability_table(figures)
+        yield loss_table(figures)
+
+
+def _trial_tables(trials: Sequence[TrialResult]) -> Iterator[Rows]:
+    """Lists the last trials with each figure that any of them has, in as many tables as it takes."""
+    listed = trials[-_MOST_LISTED:]
+    names = [name for name in TRIAL_FIGURES if any(getattr(trial, name) is not None for trial in listed)]
+    yield _trial_table(listed, names[:_MOST_TRIAL_COLUMNS], _caption(pgettext("trials", "Results"), len(trials)))
+    for first in range(_MOST_TRIAL_COLUMNS, len(names), _MOST_TRIAL_COLUMNS):
+        yield _trial_table(listed, names[first : first + _MOST_TRIAL_COLUMNS], caption="")
+
+
+def _trial_table(trials: Sequence[TrialResult], figure_names: Sequence[str], caption: Text | str) -> Rows:
+    rows = []
+    for trial in trials:
+        figures = [significant(getattr(trial, name)) for name in figure_names]
+        rows.append([utc_time(trial.time_ns), *figures, flag_name(trial.flag or "")])
+    return Rows([pgettext("column", "time, UTC"), *figure_names, pgettext("column", "flag")], rows, caption)

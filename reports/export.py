@@ -1,8 +1,8 @@
-"""Sessions as CSV or Q-DAS DFQ."""
+"""Exports the records of sessions as a CSV table or a Q-DAS DFQ file."""
 
 import csv
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -43,10 +43,14 @@ TABLES: dict[str, type[Record]] = {
     "gaps": Gap,
     "unreadable": Unreadable,
 }
+"""The kind of record that each value of --table exports."""
+
+_NESTED_FIELDS = "outlook", "fan"
+"""Fields that hold a whole curve or mapping, which has no place in a cell of a table."""
 
 
 def usual_table(paths: Sequence[Path]) -> str:
-    """Parts if there are any, and otherwise samples."""
+    """Chooses what to export when no table is named: parts if there are any, and otherwise samples."""
     for path in paths:
         with SessionReader(path) as reader:
             if reader.totals().parts:
@@ -54,106 +58,176 @@ def usual_table(paths: Sequence[Path]) -> str:
     return "samples"
 
 
+@dataclass(frozen=True)
+class _MeasuredParts:
+    """The contents of a DFQ file, before they are encoded."""
+
+    columns: list[str]
+
+    parts: list[dict[str, str]]
+    """Each part's cells by their column."""
+
+    parameter_columns: dict[str, str]
+    """The column that each parameter is in, which gets that parameter's unit and limits."""
+
+    batch_column: str | None
+
+
 class Export:
-    """One table of some sessions. `channels`, if any are given, limits the samples, and `trace` the traces."""
+    """One table of some sessions.
+
+    `channels`, if any are given, limits the samples, and `trace` the traces. `fallback` is the config for a session
+    whose own cannot be read.
+    """
 
     def __init__(
         self, paths: Sequence[Path], table: str, channels: Collection[str], trace: int | None, fallback: Config | None
     ) -> None:
-        self._paths, self._kind, self._channels, self._trace = paths, TABLES[table], channels, trace
+        self._paths = paths
+        self._kind = TABLES[table]
+        self._channels = channels
+        self._trace_number = trace
         self._configs: list[Config] = []
         for path in paths:
             with SessionReader(path) as reader:
                 self._configs.append(reader.config_or(fallback))
+
         known = {name for config in self._configs for name in config.channels}
-        for name in set(channels) - known:
-            raise InputError(f'there is no channel "{name}"; {suggest(name, sorted(known))}')
+        for name in channels:
+            if name not in known:
+                raise InputError(f'there is no channel "{name}"; {suggest(name, sorted(known))}')
 
     def write(self, file: TextIO) -> int:
-        """Gives the number of rows."""
-        writer, rows = csv.writer(file, lineterminator="\n"), 0
-        writer.writerow(map(escaped, columns := self._columns()))
+        """Writes the table as CSV, and gives the number of its rows."""
+        columns = self._columns()
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(escaped(column) for column in columns)
+        row_count = 0
         for config, record in self._records():
             if isinstance(record, Samples):
-                file.write(_sample_rows(record, config.channels))
-                rows += len(record.codes)
+                file.write(_sample_lines(record, config.channels))
+                row_count += len(record.codes)
             elif isinstance(record, Trace):
-                if self._trace in (None, record.number):
+                if self._trace_number in (None, record.number):
                     writer.writerows(self._trace_rows(record, config))
-                    rows += len(record.codes)
+                    row_count += len(record.codes)
             else:
-                cells = {**_plain(record), **(record.fields if isinstance(record, Part) else {})}
+                cells = _cells_of(record)
                 writer.writerow(escaped(cells.get(column)) for column in columns)
-                rows += 1
-        return rows
+                row_count += 1
+        return row_count
 
     def as_dfq(self) -> tuple[str, int]:
-        """The file, and the number of its parts. The tolerances are those of the last session's config."""
+        """Gives the text of a DFQ file, and the number of its parts. The tolerances are the last session's."""
         config = self._configs[-1]
         if self._kind is Part:
-            columns = [column for column in self._columns() if column != "device"]
-            parts = [
-                {**each.fields, "time": iso_time(each.measured_ns or each.time_ns)}
-                for _, each in self._records()
-                if isinstance(each, Part)
-            ]
-            read = {name: each.columns[0] for name, each in config.sources().items() if each.key == "column"}
-            batch = next((each.reset_on for each in config.parameters.values() if each.reset_on), None)
+            contents = self._parts_as_recorded(config)
         elif self._kind is Measurement:
-            read, batch, parts = {name: name for name in config.parameters}, "run", self._measured_parts()
-            columns = list(dict.fromkeys(["time", "run", *read]))
+            contents = self._parts_from_measurements(config)
         else:
             raise InputError("DFQ holds measured parts; give --table parts or --table measurements")
-        settings = {column: config.parameters[name] for name, column in read.items()}
-        rows = [Row(line, [part.get(column, "") for column in columns]) for line, part in enumerate(parts, 1)]
-        units = {column: each.unit for column, each in settings.items()}
-        limits = {column: (each.lower, each.upper) for column, each in settings.items()}
-        return dfq_text(Table(str(self._paths[-1]), columns, rows, units, limits), config.cell.name, batch), len(rows)
 
-    def _measured_parts(self) -> list[dict[str, str]]:
-        """Measurements of one moment make a part. A flagged one is an empty field."""
+        rows = []
+        for line, part in enumerate(contents.parts, start=1):
+            rows.append(Row(line, [part.get(column, "") for column in contents.columns]))
+        units = {}
+        limits = {}
+        for name, column in contents.parameter_columns.items():
+            settings = config.parameters[name]
+            units[column] = settings.unit
+            limits[column] = settings.lower, settings.upper
+        table = Table(str(self._paths[-1]), contents.columns, rows, units, limits)
+        return dfq_text(table, config.cell.name, contents.batch_column), len(rows)
+
+    def _parts_as_recorded(self, config: Config) -> _MeasuredParts:
+        """Takes each part with the columns that its gauge sent."""
+        parts = []
+        for _, record in self._records():
+            if isinstance(record, Part):
+                parts.append({**record.fields, "time": iso_time(record.measured_ns or record.time_ns)})
+        columns = [column for column in self._columns() if column != "device"]
+        parameter_columns = {name: each.columns[0] for name, each in config.sources().items() if each.key == "column"}
+        run_columns = (settings.reset_on for settings in config.parameters.values() if settings.reset_on)
+        return _MeasuredParts(columns, parts, parameter_columns, batch_column=next(run_columns, None))
+
+    def _parts_from_measurements(self, config: Config) -> _MeasuredParts:
+        """Makes a part of the measurements of each moment. A flagged one becomes an empty field."""
         parts: list[dict[str, str]] = []
-        for _, each in self._records():
-            if isinstance(each, Measurement):
-                if not parts or parts[-1]["time"] != iso_time(each.time_ns) or each.parameter in parts[-1]:
-                    parts.append({"time": iso_time(each.time_ns), "run": each.run or ""})
-                parts[-1][each.parameter] = "" if each.flag else repr(float(each.value))
-        return parts
+        for _, record in self._records():
+            if not isinstance(record, Measurement):
+                continue
+            time = iso_time(record.time_ns)
+            if not parts or parts[-1]["time"] != time or record.parameter in parts[-1]:
+                parts.append({"time": time, "run": record.run or ""})
+            parts[-1][record.parameter] = "" if record.flag else repr(float(record.value))
+        columns = list(dict.fromkeys(["time", "run", *config.parameters]))
+        return _MeasuredParts(columns, parts, {name: name for name in config.parameters}, batch_column="run")
 
     def _columns(self) -> list[str]:
         if self._kind is Samples:
             return ["time", "channel", "value", "code", "counter"]
         if self._kind is Trace:
-            return ["x mm", "z µm", *(["time", "device", "trace"] if self._trace is None else [])]
+            identifying = ["time", "device", "trace"] if self._trace_number is None else []
+            return ["x mm", "z µm", *identifying]
         if self._kind is Part:
-            return list(dict.fromkeys(["time", "device", *(name for each in self._configs for name in each.columns)]))
-        return [field.name.removesuffix("_ns") for field in fields(self._kind) if field.name not in ("outlook", "fan")]
+            gauge_columns = [name for config in self._configs for name in config.columns]
+            return list(dict.fromkeys(["time", "device", *gauge_columns]))
+        return [field.name.removesuffix("_ns") for field in fields(self._kind) if field.name not in _NESTED_FIELDS]
 
     def _trace_rows(self, trace: Trace, config: Config) -> Iterator[list[object]]:
-        which = [iso_time(trace.time_ns), escaped(trace.device), trace.number] if self._trace is None else []
-        for at, height_um in enumerate(config.styluses[trace.device].heights_um(trace).tolist()):
-            yield [f"{at * trace.step_um / 1000:.12g}", f"{height_um:.12g}", *which]
+        """Gives a row for each point. Unless one trace was asked for, each row also says which trace it is of."""
+        identity = []
+        if self._trace_number is None:
+            identity = [iso_time(trace.time_ns), escaped(trace.device), trace.number]
+        heights_um = config.styluses[trace.device].heights_um(trace)
+        for index, height_um in enumerate(heights_um.tolist()):
+            position_mm = index * trace.step_um / 1000
+            yield [f"{position_mm:.12g}", f"{height_um:.12g}", *identity]
 
     def _records(self) -> Iterator[tuple[Config, Record]]:
+        """Gives each record of the exported kind, with the config of its session."""
         for path, config in zip(self._paths, self._configs, strict=True):
-            wanted = {Samples: self._channels or None, Trace: list(map(stylus_of, config.styluses))}
-            channels = wanted.get(self._kind, ())
             with SessionReader(path) as reader:
-                yield from ((config, each) for _, each in reader.records(channels=channels) if type(each) is self._kind)
+                for _, record in reader.records(channels=self._channels_to_read(config)):
+                    if type(record) is self._kind:
+                        yield config, record
+
+    def _channels_to_read(self, config: Config) -> Collection[str] | None:
+        """Names the channels whose blocks are needed, so that the reader can skip the others. None means all."""
+        if self._kind is Samples:
+            return self._channels or None
+        if self._kind is Trace:
+            return [stylus_of(device) for device in config.styluses]
+        return ()
 
 
-def _plain(record: Record) -> dict[str, Any]:
-    return {
-        key.removesuffix("_ns"): iso_time(value) if key.endswith("_ns") and value is not None else value
-        for key, value in vars(record).items()
-    }
+def _cells_of(record: Record) -> dict[str, Any]:
+    """Gives a record's fields by their columns. A time loses its `_ns`, and is written in ISO 8601."""
+    cells = {}
+    for name, value in vars(record).items():
+        if name.endswith("_ns") and value is not None:
+            value = iso_time(value)
+        cells[name.removesuffix("_ns")] = value
+    if isinstance(record, Part):
+        cells.update(record.fields)
+    return cells
 
 
-def _sample_rows(block: Samples, channels: Mapping[str, ChannelSettings]) -> str:
+def _sample_lines(block: Samples, channels: Mapping[str, ChannelSettings]) -> str:
+    """Writes a block of samples as lines of CSV.
+
+    For speed, the columns between the time and the counter are formatted once for each distinct code, and NumPy puts
+    the lines together.
+    """
     channel = str(escaped(block.channel))
-    distinct, which = np.unique(block.codes, return_inverse=True)
-    pairs = zip(values_of(replace(block, codes=distinct), channels).tolist(), distinct.tolist(), strict=True)
-    name = f'"{channel}"' if "," in channel else channel
-    middles = np.array([f"Z,{name},{value:.12g},{code}," for value, code in pairs])
+    if "," in channel:
+        channel = f'"{channel}"'
+    distinct_codes, code_indices = np.unique(block.codes, return_inverse=True)
+    distinct_values = values_of(replace(block, codes=distinct_codes), channels)
+    values_and_codes = zip(distinct_values.tolist(), distinct_codes.tolist(), strict=True)
+    middles = np.array([f"Z,{channel},{value:.12g},{code}," for value, code in values_and_codes])  # Z ends the time
+
     times = np.datetime_as_string(block.times_ns().astype("datetime64[ns]"), unit="us")
-    return "\n".join((times + middles[which] + np.arange(block.first, block.end).astype(str)).tolist()) + "\n"
+    counters = np.arange(block.first, block.end).astype(str)
+    lines = times + middles[code_indices] + counters
+    return "\n".join(lines.tolist()) + "\n"

@@ -1,109 +1,221 @@
-"""Figures that several pages share."""
+"""Charts that several pages share: measurements between their limits, forecasts and probabilities."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from plotly.graph_objects import Figure
 
 from ..analysis import Tolerance
 from ..analysis.signals.thinning import outline
 from ..analysis.tolerance import FloatArray
-from .theme import BAD, BAND, BLUE, INK, LINES, MUTED, PALE
-
-Points = tuple[FloatArray, FloatArray]
+from ..core.translation import Text, _, joined, npgettext, pgettext
+from .chart import Chart
+from .formatting import grouped, significant
+from .theme import BAD, BAND, BLUE, INK, LINES, PALE
 
 MOST_POINTS = 2000
-EARLIER_RUNS = 10
-_LARGE_DOTS, _STRETCHES = 300, 120
+"""The most points that a chart draws one by one. More would show more detail, in a larger and slower page."""
+
+MOST_OTHER_RUNS = 10
+"""How many other runs are drawn behind a run. More would give more to compare with, and hide the run itself."""
+
+_MOST_POINTS_OF_OTHER_RUN = MOST_POINTS // 5
+"""The other runs are only a background, so each is thinned further."""
+
+_MOST_LARGE_DOTS = 300
+"""More measurements than this get smaller dots, so that they overlap less."""
+
+_SEGMENT_COUNT = 120
+"""A series with too many points is summarised in this many segments, each a few pixels wide."""
+
+_USUAL_QUANTILE_LEVELS = 0.02, 0.98
+"""The values between these quantiles are always within a chart's scale, as the limits are."""
+
+_FARTHEST_SHOWN_SPANS = 4
+"""A value farther than this many usual spans from the middle is left off the scale, which it would flatten."""
+
+_SCALE_MARGIN = 0.13
+"""The share of the scale that is added above and below, where the labels of the limits stand."""
+
+_PROBABILITY_SCALE = -0.02, 1.04
+"""A little more than 0 to 1, so that a curve along either end is not cut in half."""
+
+_FORECAST_LEGEND_RANK = 1001
+"""Plotly ranks a trace 1000 by default. The forecast is drawn under the measurements, but listed after them."""
 
 
-def figure(title: str, x_title: str, y_title: str) -> Figure:
-    return Figure(layout={"title": title, "xaxis_title": x_title, "yaxis_title": y_title, "template": "none"})
+@dataclass(frozen=True)
+class RunPoints:
+    """The measurements of one run."""
+
+    usage: FloatArray
+    values: FloatArray
 
 
-def bars(title: str, y_title: str, values: Mapping[str, float | None]) -> Figure:
-    return figure(title, "", y_title).add_bar(x=list(values), y=list(values.values())).update_xaxes(type="category")
+def bar_chart(title: str, y_title: str, values: Mapping[str, float | None]) -> Chart:
+    """Draws one bar for each name."""
+    chart = Chart(title, "", y_title, x_axis={"type": "category"})
+    chart.add_bar(x=list(values), y=list(values.values()))
+    return chart
 
 
-def add_level(drawn: Figure, level: float, label: str, colour: str = BAD, above: bool = True) -> Figure:
-    line = {"dash": "dash", "color": colour, "width": 1}
-    text = {"text": label, "textposition": "start", "yanchor": "bottom" if above else "top", "font": {"color": colour}}
-    return drawn.add_shape(type="line", xref="paper", x0=0, x1=1, y0=level, y1=level, line=line, label=text)
+def is_outside(values: FloatArray, tolerance: Tolerance) -> np.ndarray:
+    """Says of each value whether it is out of tolerance."""
+    return (values < tolerance.lower) | (values > tolerance.upper)
 
 
-def add_limits(drawn: Figure, tolerance: Tolerance, values: FloatArray) -> Figure:
-    """It sets the scale too, which neither a wide fan nor an absurd reading may flatten."""
-    sides = {side: limit for side, limit in vars(tolerance).items() if math.isfinite(limit)}
-    for side, limit in sides.items():
-        add_level(drawn, limit, f"{side} limit {limit:.8g}", above=side == "upper")
-    usual = [*sides.values(), *np.quantile(values, [0.02, 0.98], method="nearest")]
-    near = values[np.abs(values - np.median(usual)) <= 4 * np.ptp(usual)]
-    low, high = min(*usual, near.min(initial=np.inf)), max(*usual, near.max(initial=-np.inf))
-    room = 0.13 * (high - low or abs(high) or 1)
-    return drawn.update_yaxes(range=[low - room, high + room])
+def add_limits(chart: Chart, tolerance: Tolerance, values: FloatArray) -> None:
+    """Draws the limits, and sets the scale so that neither a wide forecast nor an absurd reading flattens it."""
+    drawn_limits = []
+    if math.isfinite(tolerance.lower):
+        label = pgettext("legend", "lower limit {limit:.8g}", limit=tolerance.lower)
+        chart.add_level(tolerance.lower, label, label_above=False)
+        drawn_limits.append(tolerance.lower)
+    if math.isfinite(tolerance.upper):
+        label = pgettext("legend", "upper limit {limit:.8g}", limit=tolerance.upper)
+        chart.add_level(tolerance.upper, label, label_above=True)
+        drawn_limits.append(tolerance.upper)
+    chart.y_axis["range"] = _scale(drawn_limits, values)
 
 
-def add_values(drawn: Figure, x: np.ndarray, values: FloatArray, tolerance: Tolerance) -> Figure:
-    """Too many to draw become the range and the median of each stretch, with a cross for its worst."""
-    if len(values) <= MOST_POINTS:
-        dot = {"size": 5 if len(values) <= _LARGE_DOTS else 3, "color": INK}
-        drawn.add_scatter(x=x, y=values, name="measured", mode="markers", marker=dot)
-    else:
-        stretches = np.array_split(values, _STRETCHES)
-        middles = np.array([each[len(each) // 2] for each in np.array_split(x, _STRETCHES)])
-        low, median, high = np.transpose([np.quantile(each, [0, 0.5, 1]) for each in stretches])
-        band = {"fill": "toself", "fillcolor": LINES, "mode": "none", "hoverinfo": "skip"}
-        x, values = np.concatenate([middles, middles[::-1]]), np.concatenate([low, high[::-1]])
-        drawn.add_scatter(x=x, y=values, name=f"range of each {len(stretches[0]):,} measured", **band)
-        drawn.add_scatter(x=middles, y=median, name="their median", mode="lines", line={"color": INK, "width": 1.2})
-    if (outside := (values < tolerance.lower) | (values > tolerance.upper)).any():
-        cross = {"symbol": "x", "size": 7, "color": BAD}
-        drawn.add_scatter(x=x[outside], y=values[outside], name="out of tolerance", mode="markers", marker=cross)
-    return drawn
+def _scale(limits: Sequence[float], values: FloatArray) -> list[float]:
+    """Finds the ends of an axis that holds the limits and every value that is not far from the others."""
+    usual = [*limits, *np.quantile(values, _USUAL_QUANTILE_LEVELS, method="nearest")]
+    distances = np.abs(values - np.median(usual))
+    near_values = values[distances <= _FARTHEST_SHOWN_SPANS * np.ptp(usual)]
+    lowest = min(*usual, near_values.min(initial=np.inf))
+    highest = max(*usual, near_values.max(initial=-np.inf))
+    span = highest - lowest
+    if not span:
+        span = abs(highest) or 1
+    margin = _SCALE_MARGIN * span
+    return [lowest - margin, highest + margin]
 
 
-def run_figure(
-    drawn: Figure, tolerance: Tolerance, run: Points, earlier: Sequence[Points], fan: Sequence[Sequence[float]]
-) -> Figure:
-    """A run between its limits, with other runs behind it and its forecast ahead."""
-    for number, (usage, values) in enumerate(earlier):
-        shown = outline(values, MOST_POINTS // 5)
-        legend = {"name": "other runs", "legendgroup": "other", "showlegend": not number}
-        drawn.add_scatter(x=usage[shown], y=values[shown], mode="lines", line={"color": PALE, "width": 1}, **legend)
-    if fan:
-        usage, low, middle, high = zip(*fan, strict=True)
-        band = {"fill": "toself", "fillcolor": BAND, "mode": "none", "hoverinfo": "skip"}
-        drawn.add_scatter(
-            x=[*usage, *usage[::-1]], y=[*low, *high[::-1]], name="its 90 % band", legendrank=1002, **band
-        )
-        drawn.add_scatter(x=usage, y=middle, name="forecast mean", mode="lines", line_color=BLUE, legendrank=1001)
-    add_values(drawn, *run, tolerance)
-    return add_limits(drawn, tolerance, np.concatenate([values for _, values in (run, *earlier)]))
+def add_values(chart: Chart, x: np.ndarray, values: FloatArray, tolerance: Tolerance) -> None:
+    """Draws measurements, with a cross on those out of tolerance. Too many are summarised in segments."""
+    if len(values) > MOST_POINTS:
+        _add_segments(chart, x, values, tolerance)
+        return
+    dot = {"size": 5 if len(values) <= _MOST_LARGE_DOTS else 3, "color": INK}
+    chart.add_scatter(x=x, y=values, name=pgettext("legend", "measured"), mode="markers", marker=dot)
+    _add_crosses(chart, x, values, tolerance)
 
 
-def chance_figure(title: str, x_title: str, p_min: float) -> Figure:
-    drawn = figure(title, x_title, "P").update_yaxes(range=[-0.02, 1.04])
-    return add_level(drawn, p_min, f"p_min {p_min:g}", above=False)
+def _add_segments(chart: Chart, x: np.ndarray, values: FloatArray, tolerance: Tolerance) -> None:
+    """Draws the range and the median of each segment of a series, with a cross if its worst is out of tolerance."""
+    segments = np.array_split(values, _SEGMENT_COUNT)
+    middles = np.array([each[len(each) // 2] for each in np.array_split(x, _SEGMENT_COUNT)])
+    lowest, medians, highest = np.transpose([np.quantile(each, [0, 0.5, 1]) for each in segments])
 
-
-def outlook_figure(
-    usage: str, p_min: float, past: Sequence[Sequence[float]], outlook: Sequence[Sequence[float]]
-) -> Figure:
-    drawn = chance_figure("Probability of a good part along the run", usage, p_min)
-    lines = (
-        ("so far", past, {"color": INK, "width": 1.2}),
-        ("forecast", [*past[-1:], *outlook], {"color": BLUE, "dash": "dash"}),
+    band_x = np.concatenate([middles, middles[::-1]])
+    band_y = np.concatenate([lowest, highest[::-1]])
+    segment_length = len(segments[0])
+    name = npgettext(
+        "legend",
+        "range of each {number} measured",
+        "range of each {number} measured",
+        segment_length,
+        number=grouped(segment_length),
     )
-    drawn.update_shapes(label_textposition="end")
-    for name, points, line in lines:
-        if len(points) > 1:
-            x, y = zip(*points, strict=True)
-            drawn.add_scatter(x=x, y=y, name=name, mode="lines", line=line, showlegend=True)
-    return drawn
+    chart.add_scatter(x=band_x, y=band_y, name=name, fill="toself", fillcolor=LINES, mode="none", hoverinfo="skip")
+    chart.add_scatter(
+        x=middles, y=medians, name=pgettext("legend", "their median"), mode="lines", line={"color": INK, "width": 1.2}
+    )
+    _add_crosses(chart, band_x, band_y, tolerance)
 
 
-def add_mark(drawn: Figure, x: float, label: str = "") -> Figure:
-    line = {"dash": "dot", "color": MUTED, "width": 1}
-    text = {"text": label, "textposition": "start", "textangle": 0, "xanchor": "right", "yanchor": "bottom"}
-    return drawn.add_shape(type="line", yref="paper", y0=0, y1=1, x0=x, x1=x, line=line, label=text)
+def _add_crosses(chart: Chart, x: np.ndarray, values: FloatArray, tolerance: Tolerance) -> None:
+    outside = is_outside(values, tolerance)
+    if outside.any():
+        chart.add_scatter(
+            x=x[outside],
+            y=values[outside],
+            name=pgettext("legend", "out of tolerance"),
+            mode="markers",
+            marker={"symbol": "x", "size": 7, "color": BAD},
+        )
+
+
+def add_run(
+    chart: Chart,
+    tolerance: Tolerance,
+    run: RunPoints,
+    other_runs: Sequence[RunPoints],
+    fan: Sequence[Sequence[float]],
+) -> None:
+    """Draws a run between its limits, with other runs behind it and its forecast ahead.
+
+    Each point of `fan` is a usage, and the 5, 50 and 95 % quantiles of the mean that is forecast there.
+    """
+    for index, other in enumerate(other_runs):
+        kept = outline(other.values, _MOST_POINTS_OF_OTHER_RUN)
+        chart.add_scatter(
+            x=other.usage[kept],
+            y=other.values[kept],
+            mode="lines",
+            line={"color": PALE, "width": 1},
+            name=pgettext("legend", "other runs"),
+            legendgroup="other",
+            showlegend=index == 0,
+        )
+    if fan:
+        _add_fan(chart, fan)
+    add_values(chart, run.usage, run.values, tolerance)
+    all_values = np.concatenate([each.values for each in (run, *other_runs)])
+    add_limits(chart, tolerance, all_values)
+
+
+def _add_fan(chart: Chart, fan: Sequence[Sequence[float]]) -> None:
+    usage, p05, p50, p95 = zip(*fan, strict=True)
+    chart.add_scatter(
+        x=[*usage, *usage[::-1]],
+        y=[*p05, *p95[::-1]],
+        name=pgettext("legend", "its 90 % band"),
+        legendrank=_FORECAST_LEGEND_RANK + 1,
+        fill="toself",
+        fillcolor=BAND,
+        mode="none",
+        hoverinfo="skip",
+    )
+    chart.add_scatter(
+        x=usage,
+        y=p50,
+        name=pgettext("legend", "forecast mean"),
+        mode="lines",
+        line_color=BLUE,
+        legendrank=_FORECAST_LEGEND_RANK,
+    )
+
+
+def add_p_min(chart: Chart, p_min: float, label_at: Literal["start", "end"] = "start") -> None:
+    """Draws the least acceptable probability."""
+    chart.add_level(p_min, joined(" ", ["p_min", significant(p_min, 6)]), label_above=False, label_at=label_at)
+
+
+def probability_chart(
+    title: Text, x_title: Text | str, p_min: float, label_at: Literal["start", "end"] = "start"
+) -> Chart:
+    """Begins a chart of a probability, which as yet has only its scale and the line of p_min."""
+    chart = Chart(title, x_title, "P", y_axis={"range": list(_PROBABILITY_SCALE)})
+    add_p_min(chart, p_min, label_at)
+    return chart
+
+
+def outlook_chart(
+    usage_title: Text | str, p_min: float, past: Sequence[Sequence[float]], outlook: Sequence[Sequence[float]]
+) -> Chart:
+    """Draws the probability of a good part so far and as it is forecast. Each point is a usage and a probability."""
+    chart = probability_chart(_("Probability of a good part along the run"), usage_title, p_min, label_at="end")
+    _add_curve(chart, pgettext("legend", "so far"), past, {"color": INK, "width": 1.2})
+    from_now_on = [*past[-1:], *outlook]
+    _add_curve(chart, pgettext("legend", "forecast"), from_now_on, {"color": BLUE, "dash": "dash"})
+    return chart
+
+
+def _add_curve(chart: Chart, name: Text, points: Sequence[Sequence[float]], line: Mapping[str, object]) -> None:
+    if len(points) > 1:
+        x, y = zip(*points, strict=True)
+        chart.add_scatter(x=x, y=y, name=name, mode="lines", line=line, showlegend=True)

@@ -1,160 +1,166 @@
-"""A page of text, tables and figures as one HTML file that needs no network.
+"""Writes a page of text, tables and charts as one HTML file that needs no network.
 
-Whatever is put on a page is plain text, in a figure too. It is escaped here, and nowhere else.
+Whatever is put on a page is plain text. It is escaped here, or in `plotting` if it is in a chart, and nowhere else.
 """
 
 import html
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
-
-from plotly.graph_objects import Figure
-from plotly.io.json import to_json_plotly
-from plotly.offline import get_plotlyjs
 
 from ..core.errors import OperationError
+from ..core.translation import ENGLISH, Language, Text, _, joined, pgettext
+from .blocks import Block, Cell, Facts, Heading, Page, Rows, SideBySide
+from .chart import Chart
+from .formatting import NO_VALUE
 from .inputs import Input, check_output, inputs_of, versions
-from .theme import STYLE, TEMPLATE
+from .plotting import CHART_ELEMENT, chart_scripts
+from .theme import STYLE
 from .verdict import Verdict
 
-_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
-_DRAW = """
-for (const [at, {data, layout}] of JSON.parse(document.getElementById("figures").textContent).entries())
-  Plotly.newPlot(document.querySelectorAll(".plotly-graph-div")[at], data, layout, {responsive: true,
-    displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]]});
-"""
-_UNBROKEN_ROWS, _BRIEF, _LONG_WORD = 10, 20, 30
+_CONTENT_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+"""Tells the browser to load nothing that is not in the file."""
+
+_MOST_UNBROKEN_ROWS = 10
+"""A table up to this long is printed on one sheet. Keeping a longer one whole would leave a large blank before it."""
+
+_LONGEST_UNWRAPPED_CELL = 20
+"""A cell that begins with a digit keeps to one line up to this many characters, which is enough for a date and time."""
+
+_LONGEST_UNBROKEN_WORD = 30
+"""A longer word, such as a path or a digest, may be broken anywhere, so that its table fits the sheet."""
 
 
-@dataclass(frozen=True)
-class Heading:
-    text: str
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The columns in `texts` stand to the left, and the others to the right. With no rows it is left out."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[object]]
-    caption: str = ""
-    texts: Sequence[int] = (0,)
-
-
-Block = str | Heading | Rows | Mapping[str, str] | Figure | tuple[Figure, ...]
-"""A string is a paragraph, a mapping gives named figures in large type, and a tuple's figures stand side by side."""
-
-
-@dataclass(frozen=True)
-class Page:
-    title: str
-    subtitle: str
-    blocks: Sequence[Block]
-    inputs: Sequence[Input]
-    verdict: Verdict | None = None
-
-
-def write_page(path: Path, page: Page) -> None:
+def write_page(path: Path, page: Page, language: Language = ENGLISH) -> None:
+    """Writes a page to a file, which must not be one of its inputs."""
     check_output(path, [each.path for each in page.inputs])
+    document = "\n".join(_HtmlWriter(language).document(page))
     try:
-        path.write_text("\n".join(_document(page)), encoding="utf-8", errors="replace")
+        path.write_text(document, encoding="utf-8", errors="replace")
     except OSError as error:
         raise OperationError(f"{path}: {error.strerror}") from None
 
 
 def write_plot(path: Path, title: str, blocks: Iterable[Block], *sources: Path | str | None) -> None:
-    """A page with no verdict, for an analysis command."""
+    """Writes the page of an analysis command's --plot, which has no verdict."""
     inputs = inputs_of(*sources)
-    write_page(path, Page(title, ", ".join(each.path.name for each in inputs), list(blocks), inputs))
+    subtitle = ", ".join(each.path.name for each in inputs)
+    write_page(path, Page(title, subtitle, list(blocks), inputs))
 
 
-def _tag(name: str, text: object, style: str = "") -> str:
-    opening = f'{name} class="{style}"' if style else name
-    return f"<{opening}>{html.escape(str(text), quote=False)}</{name}>"
+class _HtmlWriter:
+    """Makes the HTML of one page in one language."""
 
+    def __init__(self, language: Language) -> None:
+        self._language = language
+        self._charts: list[Chart] = []  # those met so far, which the scripts at the end of the page draw
 
-def _document(page: Page) -> Iterator[str]:
-    yield '<!DOCTYPE html><html lang="en"><meta charset="utf-8">'
-    yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-    yield '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-    yield f"{_tag('title', page.title)}<style>{STYLE}</style>"
-    yield f"<header>{_tag('h1', page.title)}{_tag('p', page.subtitle)}</header><main>"
-    if verdict := page.verdict:
-        reasons = "".join(_tag("li", reason) for reason in verdict.reasons)
-        yield f'<section class="verdict {verdict.state.style}">{_tag("strong", verdict.heading)}<ul>{reasons}</ul>'
+    def document(self, page: Page) -> Iterator[str]:
+        """Gives the file line by line."""
+        yield from self._head(page)
+        yield f"<header>{self._element('h1', page.title)}{self._element('p', page.subtitle)}</header><main>"
+        if page.verdict:
+            yield from self._verdict(page.verdict)
+        for block in page.blocks:
+            yield self._block(block)
+        yield f"</main><footer>{self._inputs(page.inputs)}"
+        yield f"{self._element('p', _made_with())}</footer>"
+        if self._charts:
+            yield from chart_scripts(self._charts, self._language)
+        yield "</html>"
+
+    def _head(self, page: Page) -> Iterator[str]:
+        language_tag = self._language.replace("_", "-")  # gettext's pt_BR is HTML's pt-BR
+        yield f'<!DOCTYPE html><html lang="{language_tag}"><meta charset="utf-8">'
+        yield f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_POLICY}">'
+        yield '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        yield f"{self._element('title', page.title)}<style>{STYLE}</style>"
+
+    def _verdict(self, verdict: Verdict) -> Iterator[str]:
+        heading = self._element("strong", verdict.heading)
+        reasons = "".join(self._element("li", reason) for reason in verdict.reasons)
+        yield f'<section class="verdict {verdict.state.css_class}">{heading}<ul>{reasons}</ul>'
         yield "</section>"
-    drawn: list[dict[str, Any]] = []
-    for block in page.blocks:
-        yield _block(block, drawn)
-    made = ", ".join(f"{name} {version}" for name, version in versions().items())
-    inputs = [[f"{each.path}{each.note and f' ({each.note})'}", each.sha256 or "–"] for each in page.inputs]
-    yield f"</main><footer><h2>Inputs and versions</h2>{_table(Rows(['input', 'SHA-256'], inputs, texts=(0, 1)))}"
-    yield _tag("p", f"Made on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC with {made}.") + "</footer>"
-    if drawn:
-        figures = str(to_json_plotly(drawn)).replace("<", "\\u003c")
-        yield f'<script type="application/json" id="figures">{figures}</script>'
-        yield f"<script>{get_plotlyjs()}</script><script>{_DRAW}</script>"
-    yield "</html>"
+
+    def _inputs(self, inputs: Sequence[Input]) -> str:
+        rows = []
+        for each in inputs:
+            name = joined("", [f"{each.path} (", each.note, ")"]) if each.note else str(each.path)
+            rows.append([name, each.sha256 or NO_VALUE])
+        table = Rows([pgettext("column", "input"), "SHA-256"], rows, text_columns=(0, 1))
+        return self._element("h2", _("Inputs and versions")) + self._table(table)
+
+    def _block(self, block: Block) -> str:
+        match block:
+            case Heading():
+                return self._element("h2", block.text)
+            case Rows():
+                return self._table(block)
+            case Facts():
+                return self._facts(block)
+            case Chart():
+                return self._figures([block])
+            case SideBySide():
+                return self._figures(block.charts)
+        return self._element("p", block)
+
+    def _facts(self, block: Facts) -> str:
+        items = []
+        for fact in block.facts:
+            items.append(f"<div>{self._element('dt', fact.name)}{self._element('dd', fact.value)}</div>")
+        return f"<dl>{''.join(items)}</dl>"
+
+    def _figures(self, charts: Sequence[Chart]) -> str:
+        """Makes room for charts side by side. Each title becomes a caption, which can wrap and be searched for."""
+        self._charts.extend(charts)
+        figures = [f"<figure>{self._element('figcaption', chart.title)}{CHART_ELEMENT}</figure>" for chart in charts]
+        return f'<div class="figures">{"".join(figures)}</div>'
+
+    def _table(self, table: Rows) -> str:
+        if not table.rows:
+            return ""
+        caption = self._element("caption", table.caption) if table.caption else ""
+        header = self._table_row(table, table.header, "th")
+        body = "\n".join(self._table_row(table, row, "td") for row in table.rows)
+        css_class = "rows short" if len(table.rows) <= _MOST_UNBROKEN_ROWS else "rows"
+        return f'<div class="{css_class}"><table>{caption}<thead>{header}</thead>{body}</table></div>'
+
+    def _table_row(self, table: Rows, row: Sequence[Cell], tag: str) -> str:
+        padding = [""] * (len(table.header) - len(row))
+        cells = []
+        for column, cell in enumerate([*row, *padding]):
+            text = self._plain(cell)
+            alignment = "text" if column in table.text_columns else ""
+            wrapping = _wrapping_class(text) if tag == "td" else ""
+            cells.append(self._element(tag, text, f"{alignment} {wrapping}".strip()))
+        return f"<tr>{''.join(cells)}</tr>"
+
+    def _element(self, tag: str, content: Cell, css_class: str = "") -> str:
+        """Makes an element that holds only text, which it escapes."""
+        opening = f'{tag} class="{css_class}"' if css_class else tag
+        return f"<{opening}>{html.escape(self._plain(content), quote=False)}</{tag}>"
+
+    def _plain(self, content: Cell) -> str:
+        if isinstance(content, Text):
+            return content.render(self._language)
+        return str(content)
 
 
-def _block(block: Block, drawn: list[dict[str, Any]]) -> str:
-    match block:
-        case str():
-            return _tag("p", block)
-        case Heading(text):
-            return _tag("h2", text)
-        case Rows():
-            return _table(block)
-        case Figure() | tuple():
-            figures = block if isinstance(block, tuple) else (block,)
-            return f'<div class="figures">{"".join(_figure(each, drawn) for each in figures)}</div>'
-    return f"<dl>{''.join(f'<div>{_pair(*pair)}</div>' for pair in block.items())}</dl>"
-
-
-def _pair(name: str, value: str) -> str:
-    return _tag("dt", name) + _tag("dd", value)
-
-
-def _table(table: Rows) -> str:
-    def line(tag: str, row: Sequence[object]) -> str:
-        cells = [*map(str, row), *[""] * (len(table.header) - len(row))]
-        styles = (
-            "text " * (at in table.texts) + (_wrapping(cell) if tag == "td" else "") for at, cell in enumerate(cells)
-        )
-        return f"<tr>{''.join(_tag(tag, cell, style.strip()) for cell, style in zip(cells, styles, strict=True))}</tr>"
-
-    if not table.rows:
-        return ""
-    head = (table.caption and _tag("caption", table.caption)) + f"<thead>{line('th', table.header)}</thead>"
-    body = "\n".join(line("td", row) for row in table.rows)
-    return f'<div class="rows{" short" * (len(table.rows) <= _UNBROKEN_ROWS)}"><table>{head}{body}</table></div>'
-
-
-def _wrapping(cell: str) -> str:
-    """A number or a time keeps to one line, and only a very long word may be broken."""
-    if len(cell) <= _BRIEF and cell[:1].isdigit():
+def _wrapping_class(cell: str) -> str:
+    """Chooses how a cell wraps. A number or a time keeps to one line, and only a very long word may be broken."""
+    if len(cell) <= _LONGEST_UNWRAPPED_CELL and cell[:1].isdigit():
         return "brief"
-    return "long" if any(len(word) > _LONG_WORD for word in cell.split()) else ""
+    if any(len(word) > _LONGEST_UNBROKEN_WORD for word in cell.split()):
+        return "long"
+    return ""
 
 
-def _figure(figure: Figure, drawn: list[dict[str, Any]]) -> str:
-    """Its title becomes a caption, which can wrap and be searched for."""
-    parts = figure.to_plotly_json()
-    parts["layout"]["template"] = TEMPLATE
-    caption = _tag("figcaption", parts["layout"].pop("title", {}).get("text", ""))
-    drawn.append(_as_text(parts))
-    return f'<figure>{caption}<div class="plotly-graph-div"></div></figure>'
-
-
-def _as_text(value: Any) -> Any:
-    """Plotly reads tags and entities in every string that it shows."""
-    match value:
-        case str():
-            return html.escape(value.encode(errors="replace").decode(), quote=False)
-        case dict():
-            return {key: _as_text(each) for key, each in value.items()}
-        case list() | tuple():
-            return list(map(_as_text, value))
-    return value
+def _made_with() -> Text:
+    now = datetime.now(UTC)
+    programs = ", ".join(f"{name} {version}" for name, version in versions().items())
+    return _(
+        "Made on {date} at {time} UTC with {programs}.",
+        date=now.strftime("%Y-%m-%d"),
+        time=now.strftime("%H:%M"),
+        programs=programs,
+    )

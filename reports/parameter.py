@@ -1,137 +1,283 @@
 """One parameter in the report of a cell: its forecast, its model, and the margins of its runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from plotly.graph_objects import Figure
 
 from ..analysis import Tolerance
 from ..core.records import Assessment, ModelVersion
+from ..core.translation import Text, _, joined, pgettext, quantity, verbatim
 from ..daemon.config.parameters import ParameterSettings
-from .figures import EARLIER_RUNS, add_limits, add_mark, add_values, chance_figure, figure, outlook_figure, run_figure
-from .formatting import shown
-from .page import Block, Heading, Rows
-from .report_data import Account, Life, Series, moment
-from .verdict import chance, margin
+from .blocks import Block, Cell, Fact, Facts, Heading, Rows, SideBySide
+from .chart import Chart
+from .figures import (
+    MOST_OTHER_RUNS,
+    RunPoints,
+    add_limits,
+    add_run,
+    add_values,
+    is_outside,
+    outlook_chart,
+    probability_chart,
+)
+from .formatting import NO_VALUE, grouped, margin, rounded_probability, significant, utc_time
+from .report_data import MeasuredRun, ParameterData, ReportData
+from .terms import flag_name, model_kind_name, term_name, unit_name
 
-_LISTED_RUNS = 12
+_MOST_LISTED_RUNS = 12
+"""How many of the last runs have their margins listed. More would show a longer history, in a longer report."""
+
+_LEAST_WHOLE_USAGE = 2
+"""A usage from here on is rounded to a whole number. A smaller one would lose too much by that."""
+
+_DELTA_REACH_SIGMAS = 4
+"""The curve of P against δ goes this many standard deviations beyond the level, where P is all but 1."""
+
+_DELTA_REACH_TOLERANCES = 1.2
+"""It also goes a little beyond the tolerance, so that the mark of that is inside the chart."""
+
+_DELTA_POINTS = 61
+"""Enough for a smooth curve."""
 
 
-def usage_left(at: Assessment | None) -> str:
-    if not at or at.probability is None:
-        return "–"
-    if at.usage_left is None:
-        return "no end in sight"
-    low, left, high = (
-        "∞" if each is None else f"{each:,.0f}" if each >= 2 else f"{each:.2g}"
-        for each in (at.usage_left_p05, at.usage_left, at.usage_left_p95)
-    )
-    return "0" if high == "0" else f"{left} ({low}–{high})"
+def usage_left(assessment: Assessment | None) -> Text:
+    """Writes the usage until the probability of a good part falls under p_min, with its 5 and 95 % quantiles."""
+    if assessment is None or assessment.probability is None:
+        return NO_VALUE
+    if assessment.usage_left is None:
+        return pgettext("usage left", "no end in sight")
+    if assessment.usage_left_p95 == 0:
+        return verbatim("0")
+    median = _rounded_usage(assessment.usage_left)
+    earliest = _rounded_usage(assessment.usage_left_p05)
+    latest = _rounded_usage(assessment.usage_left_p95)
+    return joined("", [median, " (", earliest, "–", latest, ")"])
 
 
-def parameter_blocks(account: Account, name: str) -> Iterator[Block]:
-    settings, series = account.config.parameters[name], account.series[name]
-    if not (lives := series.lives()):
+def _rounded_usage(usage: float | None) -> Text:
+    if usage is None:
+        return verbatim("∞")
+    if usage >= _LEAST_WHOLE_USAGE:
+        return grouped(usage)
+    return significant(usage, 2)
+
+
+def parameter_blocks(data: ReportData, name: str) -> Iterator[Block]:
+    """Makes the section about a parameter. One with no usable measurement has none."""
+    settings = data.config.parameters[name]
+    parameter = data.parameters[name]
+    runs = parameter.runs()
+    if not runs:
         return
-    at, present, tolerance = series.latest, lives[-1], Tolerance(*settings.limits)
-    label, usage = ", ".join(filter(None, [name, settings.unit])), settings.usage or "measurement"
+    assessment = parameter.assessment
+    tolerance = Tolerance(*settings.limits)
+    label = joined(", ", [name, unit_name(settings.unit)])
+    usage_title = settings.usage or pgettext("axis", "measurement")
+
     yield Heading(label)
-    if at:
-        yield _facts(at, settings, account.timed)
-        title = f"The present run{f' ({present.name})' if present.name else ''} and its forecast"
-        earlier = [(each.usage, each.values) for each in lives[-1 - EARLIER_RUNS : -1]]
-        yield run_figure(figure(title, usage, label), tolerance, (present.usage, present.values), earlier, at.fan)
-    if at and at.probability is not None:
-        past = [(used, p) for time_ns, used, p in series.chances if time_ns >= present.times_ns[0]]
-        yield outlook_figure(usage, settings.p_min, past, at.outlook), *_delta_figure(at, settings)
-        yield _model_in_words(at, settings, usage)
-    if series.model:
-        yield from _factor_model(series.model)
-    if len(lives) > 1 or not at:
-        yield _timeline(series, label, tolerance, account.timed)
+    if assessment:
+        yield _facts(assessment, settings, data.has_times)
+        yield _present_run_chart(runs, assessment, tolerance, usage_title, label)
+    if assessment and assessment.probability is not None:
+        yield _probability_charts(parameter, runs[-1], assessment, settings, usage_title)
+        yield _wear_model_description(assessment, settings, usage_title)
+    if parameter.factor_model:
+        yield _factor_table(parameter.factor_model)
+        yield _factor_model_quality(parameter.factor_model)
+    if len(runs) > 1 or not assessment:
+        yield _timeline(parameter, label, tolerance, data.has_times)
     if settings.is_judged:
-        yield _margins(lives, tolerance, account.timed)
-    if series.flags:
-        counts = ", ".join(f"{flag} ({count:,})" for flag, count in series.flags.most_common())
-        yield f"Flagged measurements, which are left out: {counts}."
+        yield _margins_table(runs, tolerance, data.has_times)
+    if parameter.flags:
+        counts = [joined("", [flag_name(flag), " (", grouped(n), ")"]) for flag, n in parameter.flags.most_common()]
+        yield _("Flagged measurements, which are left out: {counts}.", counts=joined(", ", counts))
 
 
-def _facts(at: Assessment, settings: ParameterSettings, timed: bool) -> dict[str, str]:
-    return {
-        f"At {moment(at.time_ns)[:16]}" if timed else "Last value": f"{at.value:.6g}",
-        "P of the next part": chance(at.probability),
-        f"Left until P < {settings.p_min:g}": usage_left(at),
-        "Measurements in this run": f"{at.measurements:,}",
-    }
-
-
-def _model_in_words(at: Assessment, settings: ParameterSettings, usage: str) -> str:
-    earlier = f" and from {at.earlier_runs} earlier run(s)" if at.earlier_runs else " alone"
-    words = f"The model is a path of wear, learnt from this run{earlier}. Its level is {shown(at.mean, 6)}, it moves "
-    words += f"by {shown(at.rate, 2)} for each unit of usage ({usage}), "
-    words += f"and parts scatter about it with σ = {shown(at.scatter, 2)}."
-    if settings.factors:
-        words += " That is at the present setting of the factors, or at the worst recent one if it keeps changing."
-    if at.offset is not None and abs(at.offset) >= (at.scatter or 0):
-        words += f" The best correction of the size is {at.offset:+.2g} {settings.unit}".rstrip() + "."
-    return words
-
-
-def _delta_figure(at: Assessment, settings: ParameterSettings) -> Iterator[Figure]:
-    """Around the middle of a tolerance with two limits, and otherwise around the level."""
-    half = (settings.limits[1] - settings.limits[0]) / 2
-    around = settings.limits[0] + half if np.isfinite(half) else at.mean
-    if not around or at.mean is None or not at.scatter:
-        return
-    reach = max(abs(at.mean - around) + 4 * at.scatter, 1.2 * half if np.isfinite(half) else 0)
-    widths = np.linspace(0, reach, 61)
-    chances = [0, *(float(Tolerance(-each, each).probability(at.mean - around, at.scatter)) for each in widths[1:])]
-    drawn = chance_figure("P against δ, for a normal scatter", f"δ, as a share of {around:.6g}", settings.p_min)
-    drawn.add_scatter(x=widths / abs(around), y=chances, mode="lines", name="within ± δ", showlegend=True)
-    yield add_mark(drawn, half / abs(around), "tolerance") if np.isfinite(half) else drawn
-
-
-def _factor_model(model: ModelVersion) -> Iterator[Block]:
-    rows = [
+def _facts(assessment: Assessment, settings: ParameterSettings, has_times: bool) -> Facts:
+    """Picks the few figures of the latest assessment that are set in large type."""
+    if has_times:
+        to_the_minute = utc_time(assessment.time_ns).rpartition(":")[0]
+        value_name = pgettext("fact", "At {time}", time=to_the_minute)
+    else:
+        value_name = pgettext("fact", "Last value")
+    return Facts(
         [
-            term,
-            shown(each.value, 6),
-            shown(each.std_error),
-            shown(each.value / each.std_error if each.std_error else None, 3),
+            Fact(value_name, significant(assessment.value, 6)),
+            Fact(pgettext("fact", "P of the next part"), rounded_probability(assessment.probability)),
+            Fact(pgettext("fact", "Left until P < {p_min:g}", p_min=settings.p_min), usage_left(assessment)),
+            Fact(pgettext("fact", "Measurements in this run"), grouped(assessment.measurements)),
         ]
-        if each
-        else [term, "not known yet"]
-        for term, each in model.coefficients.items()
-    ]
-    yield Rows(
-        ["term", "value", "std error", "t"],
-        rows,
-        f"The {model.model} model of the factors, after {model.version:,} parts",
     )
-    test = {None: "could not be made", True: "is passed", False: "is failed"}[model.adequate]
-    yield f"R² {shown(model.r2, 3)}, scatter {shown(model.residual_sd, 3)}. The test for lack of fit {test}."
 
 
-def _timeline(series: Series, label: str, tolerance: Tolerance, timed: bool) -> Figure:
-    values = np.asarray(series.values)
-    x = np.asarray(series.times_ns) // 10**6 if timed else np.arange(1, len(values) + 1)
-    drawn = figure(f"All {len(values):,} measurements", "time, UTC" if timed else "measurement", label)
-    add_limits(add_values(drawn, x.astype("datetime64[ms]") if timed else x, values, tolerance), tolerance, values)
-    return drawn
+def _present_run_chart(
+    runs: Sequence[MeasuredRun], assessment: Assessment, tolerance: Tolerance, usage_title: Text | str, label: Text
+) -> Chart:
+    *earlier_runs, present = runs
+    if present.name:
+        title = _("The present run ({run}) and its forecast", run=present.name)
+    else:
+        title = _("The present run and its forecast")
+    chart = Chart(title, usage_title, label)
+    background = [RunPoints(run.usage, run.values) for run in earlier_runs[-MOST_OTHER_RUNS:]]
+    add_run(chart, tolerance, RunPoints(present.usage, present.values), background, assessment.fan)
+    return chart
 
 
-def _margins(lives: list[Life], tolerance: Tolerance, timed: bool) -> Rows:
-    rows = [
-        [
-            each.name or "–",
-            *[moment(each.times_ns[0])] * timed,
-            f"{len(each.values):,}",
-            *(f"{value:.6g}" for value in each.extremes),
-            np.count_nonzero((each.values < tolerance.lower) | (each.values > tolerance.upper)),
-            margin(tolerance, *each.extremes),
-        ]
-        for each in lives[-_LISTED_RUNS:]
+def _probability_charts(
+    parameter: ParameterData,
+    present: MeasuredRun,
+    assessment: Assessment,
+    settings: ParameterSettings,
+    usage_title: Text | str,
+) -> SideBySide:
+    """Draws the probability of a good part against the present run's usage, and against the tolerance's width."""
+    began_ns = present.times_ns[0]
+    past = [(each.usage, each.probability) for each in parameter.probabilities if each.time_ns >= began_ns]
+    charts = [outlook_chart(usage_title, settings.p_min, past, assessment.outlook)]
+    delta_chart = _delta_chart(assessment, settings)
+    if delta_chart:
+        charts.append(delta_chart)
+    return SideBySide(charts)
+
+
+def _delta_chart(assessment: Assessment, settings: ParameterSettings) -> Chart | None:
+    """Draws the probability that a part is within ± δ of a centre, if that can be told.
+
+    The centre is the middle of a tolerance with two limits, and otherwise the present level. δ is a share of it.
+    """
+    lower, upper = settings.limits
+    half_width = (upper - lower) / 2
+    is_two_sided = np.isfinite(half_width)
+    centre = lower + half_width if is_two_sided else assessment.mean
+    if not centre or assessment.mean is None or not assessment.scatter:
+        return None
+
+    offset = assessment.mean - centre
+    reach = abs(offset) + _DELTA_REACH_SIGMAS * assessment.scatter
+    if is_two_sided:
+        reach = max(reach, _DELTA_REACH_TOLERANCES * half_width)
+    widths = np.linspace(0, reach, _DELTA_POINTS)
+    probabilities: list[float] = [0]  # a tolerance cannot have no width
+    for width in widths[1:]:
+        probabilities.append(float(Tolerance(-width, width).probability(offset, assessment.scatter)))
+
+    x_title = pgettext("axis", "δ, as a share of {centre:.6g}", centre=centre)
+    chart = probability_chart(_("P against δ, for a normal scatter"), x_title, settings.p_min)
+    name = pgettext("legend", "within ± δ")
+    chart.add_scatter(x=widths / abs(centre), y=probabilities, mode="lines", name=name, showlegend=True)
+    if is_two_sided:
+        chart.add_mark(half_width / abs(centre), pgettext("legend", "tolerance"))
+    return chart
+
+
+def _wear_model_description(assessment: Assessment, settings: ParameterSettings, usage_title: Text | str) -> Text:
+    """Says in a paragraph what the forecast rests on."""
+    if assessment.earlier_runs:
+        origin = _(
+            "The model is a path of wear, learnt from this run and from {count} earlier run(s).",
+            count=assessment.earlier_runs,
+        )
+    else:
+        origin = _("The model is a path of wear, learnt from this run alone.")
+    estimates = _(
+        "Its level is {level}, it moves by {rate} for each unit of usage ({usage}), "
+        "and parts scatter about it with σ = {scatter}.",
+        level=significant(assessment.mean, 6),
+        rate=significant(assessment.rate, 2),
+        usage=usage_title,
+        scatter=significant(assessment.scatter, 2),
+    )
+    sentences = [origin, estimates]
+    if settings.factors:
+        sentences.append(
+            _("That is at the present setting of the factors, or at the worst recent one if it keeps changing.")
+        )
+    if assessment.offset is not None and abs(assessment.offset) >= (assessment.scatter or 0):
+        correction = quantity(assessment.offset, "+.2g", settings.unit)
+        sentences.append(_("The best correction of the size is {correction}.", correction=correction))
+    return joined(" ", sentences)
+
+
+def _factor_table(model: ModelVersion) -> Rows:
+    """Lists the coefficients of the model of how a parameter depends on its factors."""
+    rows = []
+    for term, coefficient in model.coefficients.items():
+        if coefficient is None:
+            rows.append([term_name(term), pgettext("coefficient", "not known yet")])
+            continue
+        t = coefficient.value / coefficient.std_error if coefficient.std_error else None
+        value = significant(coefficient.value, 6)
+        rows.append([term_name(term), value, significant(coefficient.std_error), significant(t, 3)])
+    header = [pgettext("column", "term"), pgettext("column", "value"), pgettext("column", "std error"), "t"]
+    caption = _(
+        "The {kind} model of the factors, after {number} parts",
+        kind=model_kind_name(model.model),
+        number=grouped(model.version),
+    )
+    return Rows(header, rows, caption)
+
+
+def _factor_model_quality(model: ModelVersion) -> Text:
+    figures = _("R² {r2}, scatter {scatter}.", r2=significant(model.r2, 3), scatter=significant(model.residual_sd, 3))
+    if model.adequate is None:
+        test = _("The test for lack of fit could not be made.")
+    elif model.adequate:
+        test = _("The test for lack of fit is passed.")
+    else:
+        test = _("The test for lack of fit is failed.")
+    return joined(" ", [figures, test])
+
+
+def _timeline(parameter: ParameterData, label: Text, tolerance: Tolerance, has_times: bool) -> Chart:
+    """Draws every measurement of every run, against time or else against its number."""
+    values = np.asarray(parameter.values)
+    if has_times:
+        times_ms = np.asarray(parameter.times_ns) // 10**6
+        x = times_ms.astype("datetime64[ms]")
+        x_title = pgettext("axis", "time, UTC")
+    else:
+        x = np.arange(1, len(values) + 1)
+        x_title = pgettext("axis", "measurement")
+    chart = Chart(_("All {number} measurements", number=grouped(len(values))), x_title, label)
+    add_values(chart, x, values, tolerance)
+    add_limits(chart, tolerance, values)
+    return chart
+
+
+def _margins_table(runs: Sequence[MeasuredRun], tolerance: Tolerance, has_times: bool) -> Rows:
+    """Lists the extremes and the reliability margin of each of the last runs."""
+    header = [pgettext("column of tool runs", "run")]
+    if has_times:
+        header.append(pgettext("column", "from, UTC"))
+    header += [
+        pgettext("column", "measured"),
+        pgettext("column", "lowest"),
+        pgettext("column", "highest"),
+        pgettext("column", "outside"),
+        pgettext("column", "margin K"),
     ]
-    which = f"the last {_LISTED_RUNS} of {len(lives):,} runs" if len(lives) > _LISTED_RUNS else "each run"
-    header = ["run", *["from, UTC"] * timed, "measured", "lowest", "highest", "outside", "margin K"]
-    return Rows(header, rows, f"Margins of {which}: K, the allowed value over the extreme, must stay over 1")
+
+    rows = []
+    for run in runs[-_MOST_LISTED_RUNS:]:
+        row: list[Cell] = [run.name or NO_VALUE]
+        if has_times:
+            row.append(utc_time(run.times_ns[0]))
+        row += [
+            grouped(len(run.values)),
+            significant(run.lowest, 6),
+            significant(run.highest, 6),
+            int(np.count_nonzero(is_outside(run.values, tolerance))),
+            margin(tolerance, run.lowest, run.highest),
+        ]
+        rows.append(row)
+
+    if len(runs) > _MOST_LISTED_RUNS:
+        caption = _(
+            "Margins of the last {listed} of {total} runs: K, the allowed value over the extreme, must stay over 1",
+            listed=_MOST_LISTED_RUNS,
+            total=grouped(len(runs)),
+        )
+    else:
+        caption = _("Margins of each run: K, the allowed value over the extreme, must stay over 1")
+    return Rows(header, rows, caption)

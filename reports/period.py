@@ -9,123 +9,196 @@ from pathlib import Path
 
 from ..analysis import Tolerance
 from ..core.errors import InputError, OperationError
-from ..core.records import Record
+from ..core.records import Assessment, Record
+from ..core.translation import Text, _, ngettext, pgettext
 from ..daemon.config.model import Config, load_config
+from ..daemon.config.parameters import ParameterSettings
 from ..daemon.monitor import Monitor
 from ..daemon.store.history.database import is_being_rebuilt, query_history, saved_monitor
 from ..protocols import record_codec
+from .blocks import Page
 from .cell import cell_page
 from .figures import MOST_POINTS
+from .formatting import utc_time
 from .inputs import Input, inputs_of
-from .page import Page
-from .report_data import Account, Reading, moment
+from .report_data import Reading, ReportData
 from .verdict import Finding, State
 
-_PROBE_ROWS, _CHUNK_ROWS = 1000, 100_000
 _DAY_NS = 86_400 * 10**9
-_STALE_DAYS, _OTHER_LIMITS = 7, 0.05
-_IN_RANGE = "id BETWEEN ? AND ? AND time_ns >= ? AND time_ns < ?"
+
+_STALE_DAYS = 7
+"""A parameter that was not measured for this long gets a caution. A weekend or a short stop should not cause one."""
+
+_ROUGH_PROBABILITY_ERROR = 0.05
+"""How far a rough probability may fall short of p_min before the limits are taken to have changed."""
+
+_PROBE_SPACING_ROWS = 1000
+"""One row in this many is read to find the period. Wider spacing means fewer probes, but more rows to scan."""
+
+_CHUNK_ROWS = 100_000
+"""Measurements are read in short queries, which neither fill the memory nor keep a daemon from emptying its log."""
+
+_IN_PERIOD = "id BETWEEN ? AND ? AND time_ns >= ? AND time_ns < ?"
 
 
 def period_page(config_path: Path, start_ns: int, end_ns: int) -> Page:
+    """Reports on a cell from `start_ns` until just before `end_ns`. A start of 0 takes all of the history."""
     config = load_config(config_path)
-    if not (path := config.cell.data_dir / "history.sqlite").is_file():
+    data_dir = config.cell.data_dir
+    path = data_dir / "history.sqlite"
+    if not path.is_file():
         raise InputError(f"{path}: there is no history yet; `dopusk run` keeps it")
-    windows = dict.fromkeys(_in_windows(config), "the history keeps no windows of a signal; report on sessions for it")
-    account = Account(config, absent=windows)
+
+    no_windows = _("the history keeps no windows of a signal; report on sessions for it")
+    data = ReportData(config, unavailable=dict.fromkeys(_measured_in_windows(config), no_windows))
     try:
-        if is_being_rebuilt(config.cell.data_dir):
+        if is_being_rebuilt(data_dir):
             raise OperationError(f"{path} is being rebuilt by `dopusk run`; wait for that, or report on sessions")
-        history = _History(config.cell.data_dir, start_ns, end_ns)
-        _gather(account, history)
+        reader = _PeriodReader(data_dir, start_ns, end_ns)
+        _take_events(data, reader)
+        for name in config.parameters:
+            _take_parameter(data, reader, name)
     except (sqlite3.Error, ValueError) as error:
         raise OperationError(f"{path} cannot be read: {error}") from None
-    figures = Monitor(config, saved_monitor(config.cell.data_dir)).failures.latest
-    account.figures = figures if figures and figures.time_ns < end_ns else None
-    subtitle = f"{f'From {moment(start_ns)} to' if start_ns else 'Up to'} {moment(end_ns)} UTC"
-    read = Input(path, history.digest.hexdigest(), "the records that were read")
-    return cell_page(account, subtitle, [read, *inputs_of(config_path)], list(_doubts(account, end_ns)))
+
+    # Only the latest figures of the failure log are kept, so a period that ended before them shows none.
+    figures = Monitor(config, saved_monitor(data_dir)).failures.latest
+    if figures and figures.time_ns < end_ns:
+        data.failure_figures = figures
+
+    history = Input(path, reader.digest.hexdigest(), _("the records that were read"))
+    inputs = [history, *inputs_of(config_path)]
+    return cell_page(data, _subtitle(start_ns, end_ns), inputs, list(_doubts(data, end_ns)))
 
 
-def _doubts(account: Account, end_ns: int) -> Iterator[Finding]:
-    """The history holds no limits. A recorded P far over what the present ones allow was made for others."""
-    for name, settings in account.config.parameters.items():
-        if not (at := account.series[name].latest):
+def _subtitle(start_ns: int, end_ns: int) -> Text:
+    if start_ns:
+        return pgettext("subtitle", "From {start} to {end} UTC", start=utc_time(start_ns), end=utc_time(end_ns))
+    return pgettext("subtitle", "Up to {end} UTC", end=utc_time(end_ns))
+
+
+def _doubts(data: ReportData, end_ns: int) -> Iterator[Finding]:
+    """Finds the parameters whose last assessment is old, or was made for other limits than the config has now."""
+    for name, settings in data.config.parameters.items():
+        assessment = data.parameters[name].assessment
+        if assessment is None:
             continue
-        if (days := (min(end_ns, time.time_ns()) - at.time_ns) // _DAY_NS) >= _STALE_DAYS:
-            yield Finding(State.CAUTION, f"{name}: it was last measured {days} days before the period's end.", name)
-        if at.probability and at.mean is not None and at.scatter:
-            rough = float(Tolerance(*settings.limits).probability(at.mean, at.scatter))
-            if rough + _OTHER_LIMITS < settings.p_min <= at.probability:
-                reason = f"{name}: its P was recorded for wider limits; report on the sessions, with --replay."
-                yield Finding(State.UNKNOWN, reason, name)
+        age_days = (min(end_ns, time.time_ns()) - assessment.time_ns) // _DAY_NS
+        if age_days >= _STALE_DAYS:
+            reason = ngettext(
+                "{name}: it was last measured {count} day before the period's end.",
+                "{name}: it was last measured {count} days before the period's end.",
+                age_days,
+                name=name,
+            )
+            yield Finding(State.CAUTION, reason, name)
+        if _was_for_wider_limits(assessment, settings):
+            reason = _("{name}: its P was recorded for wider limits; report on the sessions, with --replay.", name=name)
+            yield Finding(State.UNKNOWN, reason, name)
 
 
-def _in_windows(config: Config) -> set[str]:
-    found: set[str] = set()
+def _was_for_wider_limits(assessment: Assessment, settings: ParameterSettings) -> bool:
+    """Says whether a recorded probability meets p_min although the present limits plainly do not allow that.
+
+    The history holds no limits, so this is the only sign that they have been narrowed.
+    """
+    if not assessment.probability or assessment.mean is None or not assessment.scatter:
+        return False
+    rough = float(Tolerance(*settings.limits).probability(assessment.mean, assessment.scatter))
+    return rough + _ROUGH_PROBABILITY_ERROR < settings.p_min <= assessment.probability
+
+
+def _measured_in_windows(config: Config) -> set[str]:
+    """Finds the parameters that have a value for each window of a signal, and not for each part."""
+    in_windows: set[str] = set()
     for name, source in config.sources().items():
-        own = not config.parameters[name].cut if source.channels else source.parameters and not source.columns
-        if own and found >= set(source.parameters):
-            found.add(name)
-    return found
+        if source.channels:
+            has_no_part = not config.parameters[name].cut
+        else:
+            has_no_part = bool(source.parameters) and not source.columns
+        if has_no_part and in_windows.issuperset(source.parameters):
+            in_windows.add(name)
+    return in_windows
 
 
-def _gather(account: Account, history: "_History") -> None:
-    account.take(history.records("alert", earlier=True))
-    account.take(history.records("report", earlier=True))
-    start_ns = history.start_ns
-    account.entries = [each for each in account.entries if each.time_ns >= start_ns]
-    account.alerts = {
-        key: (raised, now)
-        for key, (raised, now) in account.alerts.items()
-        if now.state != "cleared" or now.time_ns >= start_ns
+def _take_events(data: ReportData, reader: "_PeriodReader") -> None:
+    """Adds the period's events. Earlier ones are read too, as an alert or an outage may have lasted into it."""
+    data.take(reader.records("alert", with_earlier=True))
+    data.take(reader.records("report", with_earlier=True))
+    data.operator_entries = [entry for entry in data.operator_entries if entry.time_ns >= reader.start_ns]
+    data.alerts = {
+        alert_id: alert
+        for alert_id, alert in data.alerts.items()
+        if alert.is_open or alert.latest.time_ns >= reader.start_ns
     }
     for kind in "command", "downtime", "trial_result":
-        account.take(history.records(kind))
-    for name in account.config.parameters:
-        series = account.series[name]
-        told = series.told
-        series.add(history.readings(name))
-        account.take([*history.latest("assessment", name, MOST_POINTS), *history.latest("model_version", name, 1)])
-        series.told = told if told and series.latest and told.time_ns >= series.latest.time_ns else None
+        data.take(reader.records(kind))
 
 
-class _History:
-    """Times have no index, so the period's rows are found by probing. The clock may have been set back on the way."""
+def _take_parameter(data: ReportData, reader: "_PeriodReader", name: str) -> None:
+    """Adds a parameter's measurements, and its last assessments and model."""
+    parameter = data.parameters[name]
+    last_command = parameter.unassessed_command
+    parameter.add(reader.readings(name))
+    data.take(reader.latest("assessment", name, MOST_POINTS))
+    data.take(reader.latest("model_version", name, 1))
+
+    # The records were taken kind by kind, so their times must tell whether the command or the assessment came last.
+    parameter.unassessed_command = None
+    if last_command and parameter.assessment and last_command.time_ns >= parameter.assessment.time_ns:
+        parameter.unassessed_command = last_command
+
+
+class _PeriodReader:
+    """Reads the records of a period from the history, and keeps a digest of all that it has read.
+
+    Times have no index, so the range of the period's ids is found by probing. It runs from the first probe that is late
+    enough to the last that is early enough, because the clock may have been set back on the way.
+    """
 
     def __init__(self, data_dir: Path, start_ns: int, end_ns: int) -> None:
-        self._data_dir, self.start_ns, self._end_ns, self.digest = data_dir, start_ns, end_ns, hashlib.sha256()
-        top = query_history(data_dir, "SELECT max(id) FROM records")[0][0] or 0
-        places = json.dumps([*range(1, top, _PROBE_ROWS), top])
-        probes = query_history(
-            data_dir, "SELECT id, time_ns FROM records WHERE id IN (SELECT value FROM json_each(?))", places
-        )
-        self._first = min((at for at, time_ns in probes if time_ns >= start_ns), default=top) - _PROBE_ROWS
-        self._last = min(max((at for at, time_ns in probes if time_ns < end_ns), default=0) + _PROBE_ROWS, top)
+        self.start_ns = start_ns
+        self.digest = hashlib.sha256()
+        self._data_dir = data_dir
+        self._end_ns = end_ns
 
-    def records(self, kind: str, earlier: bool = False) -> Iterator[Record]:
-        first, start_ns = (0, 0) if earlier else (self._first, self.start_ns)
-        query = f"SELECT body FROM records INDEXED BY by_subject WHERE kind = ? AND {_IN_RANGE} ORDER BY id"
-        return self._decoded(
-            kind, query_history(self._data_dir, query, kind, first, self._last, start_ns, self._end_ns)
-        )
+        highest_id = query_history(data_dir, "SELECT max(id) FROM records")[0][0] or 0
+        probed_ids = [*range(1, highest_id, _PROBE_SPACING_ROWS), highest_id]
+        query = "SELECT id, time_ns FROM records WHERE id IN (SELECT value FROM json_each(?))"
+        probes = query_history(data_dir, query, json.dumps(probed_ids))
+        late_enough = [row_id for row_id, time_ns in probes if time_ns >= start_ns]
+        early_enough = [row_id for row_id, time_ns in probes if time_ns < end_ns]
+        self._first_id = min(late_enough, default=highest_id) - _PROBE_SPACING_ROWS
+        self._last_id = min(max(early_enough, default=0) + _PROBE_SPACING_ROWS, highest_id)
+
+    def records(self, kind: str, with_earlier: bool = False) -> Iterator[Record]:
+        """Gives the period's records of one kind, and if asked also all those before it."""
+        first_id = 0 if with_earlier else self._first_id
+        start_ns = 0 if with_earlier else self.start_ns
+        query = f"SELECT body FROM records INDEXED BY by_subject WHERE kind = ? AND {_IN_PERIOD} ORDER BY id"
+        rows = query_history(self._data_dir, query, kind, first_id, self._last_id, start_ns, self._end_ns)
+        return self._decoded(kind, rows)
 
     def latest(self, kind: str, parameter: str, count: int) -> Iterator[Record]:
-        query = f"SELECT body FROM records WHERE kind = ? AND subject = ? AND {_IN_RANGE} ORDER BY id DESC LIMIT ?"
-        bounds = self._first, self._last, self.start_ns, self._end_ns
-        return self._decoded(kind, query_history(self._data_dir, query, kind, parameter, *bounds, count)[::-1])
+        """Gives the period's last `count` records of one kind about a parameter, the oldest first."""
+        query = f"SELECT body FROM records WHERE kind = ? AND subject = ? AND {_IN_PERIOD} ORDER BY id DESC LIMIT ?"
+        bounds = self._first_id, self._last_id, self.start_ns, self._end_ns
+        newest_first = query_history(self._data_dir, query, kind, parameter, *bounds, count)
+        return self._decoded(kind, newest_first[::-1])
 
     def readings(self, parameter: str) -> Iterator[Reading]:
-        """In short reads, which neither fill the memory nor keep a running daemon from emptying its log."""
-        query = f"SELECT body FROM records WHERE kind = 'measurement' AND subject = ? AND {_IN_RANGE} ORDER BY id"
-        for first in range(self._first, self._last + 1, _CHUNK_ROWS):
-            bounds = first, min(first + _CHUNK_ROWS - 1, self._last), self.start_ns, self._end_ns
-            bodies = [body for (body,) in query_history(self._data_dir, query, parameter, *bounds)]
+        """Gives the period's measurements of a parameter. For speed, each chunk is decoded as one JSON array."""
+        query = f"SELECT body FROM records WHERE kind = 'measurement' AND subject = ? AND {_IN_PERIOD} ORDER BY id"
+        for first_id in range(self._first_id, self._last_id + 1, _CHUNK_ROWS):
+            last_id = min(first_id + _CHUNK_ROWS - 1, self._last_id)
+            rows = query_history(self._data_dir, query, parameter, first_id, last_id, self.start_ns, self._end_ns)
+            bodies = [body for (body,) in rows]
             self.digest.update("".join(bodies).encode())
             for each in json.loads(f"[{','.join(bodies)}]"):
                 yield each["time_ns"], each["run"], each["usage"], float(each["value"]), each["flag"]
 
     def _decoded(self, kind: str, rows: list[tuple[str]]) -> Iterator[Record]:
         for (body,) in rows:
-            self.digest.update(encoded := body.encode())
+            encoded = body.encode()
+            self.digest.update(encoded)
             yield record_codec.decode(kind, "", encoded)

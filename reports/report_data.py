@@ -24,129 +24,242 @@ from ..core.records import (
     Report,
     Skipped,
     TrialResult,
-    iso_time,
 )
+from ..core.translation import Text
 from ..daemon.config.model import Config
 from .figures import MOST_POINTS
 
 Reading = tuple[int, str | None, float, float, str | None]
-"""The time, run, usage, value and flag of a measurement."""
+"""The time, run, usage, value and flag of a measurement. It is a bare tuple, since a period may have millions."""
 
 
-class Life(NamedTuple):
+@dataclass(frozen=True)
+class MeasuredRun:
+    """The unflagged measurements of one parameter in one run. There is at least one."""
+
     name: str | None
     times_ns: np.ndarray
     usage: FloatArray
     values: FloatArray
 
     @property
-    def extremes(self) -> tuple[float, float]:
-        return float(self.values.min()), float(self.values.max())
+    def lowest(self) -> float:
+        return float(self.values.min())
+
+    @property
+    def highest(self) -> float:
+        return float(self.values.max())
 
 
-class Series:
-    """One parameter. `told` is a change of tool or an adjustment since its `latest` assessment."""
+@dataclass(frozen=True)
+class PastProbability:
+    """The probability of a good next part, as it was assessed at some time."""
 
-    def __init__(self) -> None:
-        self.times_ns, self.usage, self.values = array("q"), array("d"), array("d")
-        self.flags: Counter[str] = Counter()
-        self.chances: deque[tuple[int, float, float]] = deque(maxlen=MOST_POINTS)
-        self.latest: Assessment | None = None
-        self.model: ModelVersion | None = None
-        self.told: Command | None = None
-        self.flagged_since = 0
-        self.changes_ns: list[int] = []
-        self._starts: list[tuple[int, str | None]] = []
-
-    def add(self, readings: Iterable[Reading]) -> None:
-        """A run ends as in the monitor, with a new name or a usage that is back at its first."""
-        starts, usages = self._starts, self.usage
-        for time_ns, run, usage, value, flag in readings:
-            if flag:
-                self.flags[flag] += 1
-                self.flagged_since += 1
-                continue
-            if not starts or run != starts[-1][1] or usage <= usages[starts[-1][0]] < usages[-1]:
-                starts.append((len(usages), run))
-            self.times_ns.append(time_ns)
-            usages.append(usage)
-            self.values.append(value)
-            self.flagged_since = 0
-
-    def lives(self) -> list[Life]:
-        columns, names = [np.asarray(each) for each in (self.times_ns, self.usage, self.values)], dict(self._starts)
-        edges = sorted({*names, *np.searchsorted(columns[0], self.changes_ns, "right").tolist(), len(self.values)})
-        lives, name = [], None
-        for start, end in itertools.pairwise(edges):
-            name = names.get(start, name)
-            lives.append(Life(name, *(each[start:end] for each in columns)))
-        return lives
+    time_ns: int
+    usage: float
+    probability: float
 
 
 @dataclass
-class Account:
-    """A table is not `timed`. `absent` says, for a parameter, why this source cannot hold it.
+class ParameterData:
+    """What is known of one parameter. `times_ns`, `usage` and `values` have an item for each unflagged measurement."""
 
-    `alerts` has each one as it was raised and as it stands, and `gaps` their number, samples and seconds.
-    """
+    times_ns: "array[int]" = field(default_factory=lambda: array("q"))
+    usage: "array[float]" = field(default_factory=lambda: array("d"))
+    values: "array[float]" = field(default_factory=lambda: array("d"))
+
+    flags: Counter[str] = field(default_factory=Counter)
+    """How many measurements had each flag."""
+
+    flagged_in_a_row: int = 0
+    """How many of the very last measurements were flagged."""
+
+    probabilities: deque[PastProbability] = field(default_factory=lambda: deque(maxlen=MOST_POINTS))
+    """Those of the latest assessments, as many as a chart can draw."""
+
+    assessment: Assessment | None = None
+    """The latest one."""
+
+    factor_model: ModelVersion | None = None
+    """The latest one."""
+
+    unassessed_command: Command | None = None
+    """A tool change or an adjustment that came after the latest assessment."""
+
+    tool_changes_ns: list[int] = field(default_factory=list)
+    """When people reported a tool change."""
+
+    _run_names: dict[int, str | None] = field(default_factory=dict)
+    """The name of each run, by the index of its first measurement."""
+
+    _run_start: int = 0
+    """The index of the present run's first measurement."""
+
+    def add(self, readings: Iterable[Reading]) -> None:
+        """Adds measurements in their order.
+
+        A run ends as it does in the monitor: with a new name, or with a usage that is back at the run's first.
+        """
+        usages = self.usage
+        for time_ns, run, usage, value, flag in readings:
+            if flag:
+                self.flags[flag] += 1
+                self.flagged_in_a_row += 1
+                continue
+            start = self._run_start
+            if not usages or run != self._run_names[start] or usage <= usages[start] < usages[-1]:
+                self._run_start = len(usages)
+                self._run_names[self._run_start] = run
+            self.times_ns.append(time_ns)
+            usages.append(usage)
+            self.values.append(value)
+            self.flagged_in_a_row = 0
+
+    def runs(self) -> list[MeasuredRun]:
+        """Splits the measurements into runs. A reported tool change begins one too, which keeps the name."""
+        times_ns = np.asarray(self.times_ns)
+        usage = np.asarray(self.usage)
+        values = np.asarray(self.values)
+        after_tool_changes = np.searchsorted(times_ns, self.tool_changes_ns, "right").tolist()
+        edges = sorted({*self._run_names, *after_tool_changes, len(values)})
+        runs = []
+        name = None
+        for start, end in itertools.pairwise(edges):
+            name = self._run_names.get(start, name)
+            runs.append(MeasuredRun(name, times_ns[start:end], usage[start:end], values[start:end]))
+        return runs
+
+
+@dataclass
+class AlertHistory:
+    """The first and the last record of one alert."""
+
+    raised: Alert
+    latest: Alert
+
+    @property
+    def is_open(self) -> bool:
+        return self.latest.state != "cleared"
+
+
+class GapCause(NamedTuple):
+    """A channel, and a reason for which it lost samples."""
+
+    channel: str
+    reason: str
+
+
+@dataclass
+class GapTotals:
+    """The sum of the gaps of one cause."""
+
+    count: int = 0
+
+    lost_samples: float = 0
+    """NaN if the number is not known for one of the gaps."""
+
+    seconds: float = 0
+
+
+@dataclass
+class ReportData:
+    """Everything that the report of a cell shows. It begins empty, and `take` fills it from records."""
 
     config: Config
-    timed: bool = True
-    absent: dict[str, str] = field(default_factory=dict)
-    series: defaultdict[str, Series] = field(default_factory=lambda: defaultdict(Series))
-    alerts: dict[str, tuple[Alert, Alert]] = field(default_factory=dict)
-    gaps: dict[tuple[str, str], tuple[int, float, float]] = field(default_factory=dict)
-    entries: list[Command | Report] = field(default_factory=list)
+
+    has_times: bool = True
+    """False for a replayed table, whose records have made-up times. Events are then placed by their usage."""
+
+    unavailable: dict[str, Text] = field(default_factory=dict)
+    """For each parameter that this source of records cannot hold, the reason."""
+
+    parameters: defaultdict[str, ParameterData] = field(default_factory=lambda: defaultdict(ParameterData))
+
+    alerts: dict[str, AlertHistory] = field(default_factory=dict)
+    """By the alert's id."""
+
+    gaps: defaultdict[GapCause, GapTotals] = field(default_factory=lambda: defaultdict(GapTotals))
+
+    operator_entries: list[Command | Report] = field(default_factory=list)
+    """What people told the daemon."""
+
     outages: list[Downtime] = field(default_factory=list)
     trials: list[TrialResult] = field(default_factory=list)
-    figures: CellFigures | None = None
-    down: str | None = None
-    skipped: int = 0
-    first_skipped: str = ""
 
-    def take(self, records: Iterable[Record]) -> None:
-        for record in records:
-            match record:
-                case Measurement():
-                    self.series[record.parameter].add(
-                        [(record.time_ns, record.run, record.usage, record.value, record.flag)]
-                    )
-                case Assessment():
-                    series = self.series[record.parameter]
-                    series.latest, series.told = record, None
-                    if record.probability is not None:
-                        series.chances.append((record.time_ns, record.usage, record.probability))
-                case ModelVersion():
-                    self.series[record.parameter].model = record
-                case Alert():
-                    raised, before = self.alerts.get(record.id, (record, record))
-                    self.alerts[record.id] = raised, record if before.state != "cleared" else before
-                case Command(action="tool_change" | "adjust"):
-                    self.entries.append(record)
-                    series = self.series[record.about]
-                    series.told = record
-                    series.changes_ns += [record.time_ns] * (record.action == "tool_change")
-                case Report() | Command():
-                    self.entries.append(record)
-                    if isinstance(record, Report):
-                        self.down = record.cause if record.action != "repaired" and record.downtime_h is None else None
-                case Gap(time_ns, end_ns, channel, _, _, count, reason):
-                    number, samples, seconds = self.gaps.get((channel, reason), (0, 0, 0))
-                    samples += math.nan if count is None else count
-                    self.gaps[channel, reason] = number + 1, samples, seconds + (end_ns - time_ns) / 1e9
-                case Downtime():
-                    self.outages.append(record)
-                case CellFigures():
-                    self.figures, self.down = record, record.down
-                case TrialResult():
-                    self.trials.append(record)
-                case Skipped():
-                    self.skipped, self.first_skipped = self.skipped + 1, self.first_skipped or record.message
+    failure_figures: CellFigures | None = None
+    """The latest figures of the whole failure log."""
+
+    down_cause: str | None = None
+    """The cause of an outage that has not ended."""
+
+    skipped_count: int = 0
+    """How many records the monitor could not use."""
+
+    first_skipped: str = ""
+    """What was wrong with the first of those."""
 
     @property
     def open_alerts(self) -> list[Alert]:
-        return [alert for _, alert in self.alerts.values() if alert.state != "cleared"]
+        return [alert.latest for alert in self.alerts.values() if alert.is_open]
 
+    def take(self, records: Iterable[Record]) -> None:
+        """Adds what these records say. Kinds that a report does not show are passed over."""
+        for record in records:
+            match record:
+                case Measurement():
+                    reading = record.time_ns, record.run, record.usage, record.value, record.flag
+                    self.parameters[record.parameter].add([reading])
+                case Assessment():
+                    self._take_assessment(record)
+                case ModelVersion():
+                    self.parameters[record.parameter].factor_model = record
+                case Alert():
+                    self._take_alert(record)
+                case Command():
+                    self._take_command(record)
+                case Report():
+                    self._take_failure_report(record)
+                case Gap():
+                    self._take_gap(record)
+                case Downtime():
+                    self.outages.append(record)
+                case CellFigures():
+                    self.failure_figures = record
+                    self.down_cause = record.down
+                case TrialResult():
+                    self.trials.append(record)
+                case Skipped():
+                    self.skipped_count += 1
+                    self.first_skipped = self.first_skipped or record.message
 
-def moment(time_ns: int) -> str:
-    return iso_time(int(time_ns))[:19].replace("T", " ")
+    def _take_assessment(self, assessment: Assessment) -> None:
+        parameter = self.parameters[assessment.parameter]
+        parameter.assessment = assessment
+        parameter.unassessed_command = None
+        if assessment.probability is not None:
+            past = PastProbability(assessment.time_ns, assessment.usage, assessment.probability)
+            parameter.probabilities.append(past)
+
+    def _take_alert(self, alert: Alert) -> None:
+        """Notes a change of an alert. One that has been cleared stays so."""
+        history = self.alerts.setdefault(alert.id, AlertHistory(raised=alert, latest=alert))
+        if history.is_open:
+            history.latest = alert
+
+    def _take_command(self, command: Command) -> None:
+        self.operator_entries.append(command)
+        if command.action in ("tool_change", "adjust"):
+            self.parameters[command.about].unassessed_command = command
+        if command.action == "tool_change":
+            self.parameters[command.about].tool_changes_ns.append(command.time_ns)
+
+    def _take_failure_report(self, report: Report) -> None:
+        self.operator_entries.append(report)
+        is_over = report.action == "repaired" or report.downtime_h is not None
+        self.down_cause = None if is_over else report.cause
+
+    def _take_gap(self, gap: Gap) -> None:
+        totals = self.gaps[GapCause(gap.channel, gap.reason)]
+        totals.count += 1
+        totals.lost_samples += math.nan if gap.count is None else gap.count
+        totals.seconds += (gap.end_ns - gap.time_ns) / 1e9

@@ -3,11 +3,36 @@
 The column is as wide on the screen as on A4, so that a figure is printed as it was drawn.
 """
 
-INK, MUTED, LINES = "#1b2430", "#5b6675", "#d8dde5"
-BLUE, GOOD, WARNING, BAD = "#1d5fb4", "#17753f", "#9a5b00", "#b3261e"
-PALE, BAND = "#b4bcc8", "rgba(29,95,180,0.16)"
-SERIES = BLUE, WARNING, GOOD, "#7a3e9d", MUTED, BAD
+INK = "#1b2430"
+"""Text and measured values."""
+
+MUTED = "#5b6675"
+"""Labels, and text that matters less."""
+
+LINES = "#d8dde5"
+"""Axes and the rules of tables."""
+
+PALE = "#b4bcc8"
+"""Curves that are only a background, such as earlier runs."""
+
+BLUE = "#1d5fb4"
+"""Forecasts, and the first series of a chart."""
+
+BAND = "rgba(29,95,180,0.16)"
+"""The band around a forecast: the same blue, but translucent."""
+
+GOOD = "#17753f"
+WARNING = "#9a5b00"
+BAD = "#b3261e"
+
+SERIES_COLOURS = BLUE, WARNING, GOOD, "#7a3e9d", MUTED, BAD
+"""The colours of a chart's series, in turn."""
+
 DASHES = "solid", "dash", "dashdot", "longdash", "dot"
+"""The styles of a chart's curves, in turn, which tell them apart on a print in black and white."""
+
+HATCHES = "", "/", ".", "x", "-"
+"""The same for bars."""
 
 _FONT = "system-ui,sans-serif"
 _AXIS = {
@@ -24,7 +49,7 @@ _AXIS = {
 TEMPLATE = {
     "layout": {
         "font": {"family": _FONT, "size": 11, "color": MUTED},
-        "colorway": SERIES,
+        "colorway": SERIES_COLOURS,
         "margin": {"l": 56, "r": 16, "t": 12, "b": 40},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
         "hovermode": "closest",
@@ -34,6 +59,7 @@ TEMPLATE = {
     },
     "data": {"bar": [{"marker": {"pattern": {"fillmode": "overlay", "size": 6, "solidity": 0.2}}}]},
 }
+"""The Plotly template of every chart."""
 
 STYLE = f"""
 @page {{size: A4; margin: 14mm 12mm 16mm;
@@ -74,3 +100,4 @@ footer table {{font-size: 11px}} footer td + td {{width: 64ch; font-family: ui-m
 @media print {{html {{background: #fff}} body {{margin: 0; padding: 0; border: 0}} .modebar {{display: none}}
   .rows {{overflow: visible}}}}
 """
+"""The style sheet of every page, for the screen and for print."""

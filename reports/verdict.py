@@ -1,72 +1,90 @@
-"""Fit for service, or needs maintenance: the worst of the findings, each with its reason."""
+"""The verdict of a report: fit for service, or needs maintenance. It is the worst of the findings."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
 
-from ..analysis import Tolerance
+from ..core.translation import Text, _, joined, pgettext
+from .formatting import rounded_probability
 
 
 class State(Enum):
-    """The worst comes first. A caution does not change the verdict, and cannot give one by itself."""
+    """How serious a finding is. The worst comes first."""
 
     BAD = "needs_maintenance", "✕", "bad"
     UNKNOWN = "not_enough_data", "?", "unknown"
     CAUTION = "fit_for_service", "!", "warning"
     GOOD = "fit_for_service", "✓", "good"
 
-    def __init__(self, key: str, mark: str, style: str) -> None:
-        self.key, self.mark, self.style = key, mark, style
+    def __init__(self, key: str, mark: str, css_class: str) -> None:
+        self.key = key  # the verdict in JSON, which a caution does not change
+        self.mark = mark
+        self.css_class = css_class
 
     @property
-    def words(self) -> str:
-        return self.key.replace("_", " ").capitalize() + ", with cautions" * (self is State.CAUTION)
+    def title(self) -> Text:
+        return _TITLES[self]
 
 
-class Finding(NamedTuple):
+_TITLES = {
+    State.BAD: pgettext("verdict", "Needs maintenance"),
+    State.UNKNOWN: pgettext("verdict", "Not enough data"),
+    State.CAUTION: pgettext("verdict", "Fit for service, with cautions"),
+    State.GOOD: pgettext("verdict", "Fit for service"),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One fact that counts towards the verdict."""
+
     state: State
-    reason: str
+    reason: Text
+
     parameter: str | None = None
+    """The parameter that it is about, or None if it is about the whole cell or study."""
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """The findings of a report, and what follows from them."""
+
     findings: Sequence[Finding]
 
     @property
     def state(self) -> State:
-        found = {each.state for each in self.findings}
-        return next(each for each in State if each in found or (each is State.UNKNOWN and State.GOOD not in found))
+        """The state of the worst finding. Cautions alone are not enough to say that anything is fit."""
+        states = {finding.state for finding in self.findings}
+        if State.BAD in states:
+            return State.BAD
+        if State.UNKNOWN in states or State.GOOD not in states:
+            return State.UNKNOWN
+        if State.CAUTION in states:
+            return State.CAUTION
+        return State.GOOD
 
     @property
-    def heading(self) -> str:
-        return f"{self.state.mark} {self.state.words}"
+    def heading(self) -> Text:
+        return joined(" ", [self.state.mark, self.state.title])
 
     @property
-    def reasons(self) -> list[str]:
-        return list(dict.fromkeys(each.reason for state in State for each in self.findings if each.state is state))
+    def reasons(self) -> list[Text]:
+        """Each distinct reason, the worst first."""
+        by_english: dict[str, Text] = {}
+        for state in State:
+            for finding in self.findings:
+                if finding.state is state:
+                    by_english.setdefault(finding.reason.en, finding.reason)
+        return list(by_english.values())
 
     def about(self, parameter: str) -> "Verdict":
-        return Verdict([each for each in self.findings if each.parameter == parameter])
+        """Gives the verdict on one parameter alone."""
+        return Verdict([finding for finding in self.findings if finding.parameter == parameter])
 
 
-def chance(probability: float | None) -> str:
-    """Rounded down, so that it neither reads as certain nor seems to meet a p_min that it misses."""
-    return "–" if probability is None else f"{min(math.floor(probability * 1e4 + 1e-9), 9999) / 1e4:.4f}"
-
-
-def against(probability: float, p_min: float) -> str:
-    return f"{chance(probability)}, {'which meets' if probability >= p_min else 'under'} the required {p_min:g}"
-
-
-def margin(tolerance: Tolerance, lowest: float, highest: float) -> str:
-    found = tolerance.reliability_margin(lowest, highest)
-    return "–" if found is None else f"{math.floor(found * 100 + 1e-9) / 100:.2f}"
-
-
-def limits(tolerance: Tolerance) -> str:
-    if math.isfinite(tolerance.upper - tolerance.lower):
-        return f"{tolerance.lower:.8g} to {tolerance.upper:.8g}"
-    return f"≤ {tolerance.upper:.8g}" if math.isfinite(tolerance.upper) else f"≥ {tolerance.lower:.8g}"
+def against_p_min(probability: float, p_min: float) -> Text:
+    """States a probability and whether it is high enough, as the end of a sentence."""
+    rounded = rounded_probability(probability)
+    if probability >= p_min:
+        return _("{probability}, which meets the required {p_min:g}", probability=rounded, p_min=p_min)
+    return _("{probability}, under the required {p_min:g}", probability=rounded, p_min=p_min)

@@ -1,54 +1,40 @@
-"""The report of a campaign that has been run."""
+"""Reads a campaign that has been run, for `dopusk report`."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.files import read_file
-from ...core.settings import parse_settings
-from ...reports.experiment import fit_cautions, fits_blocks, observed_files, read_toml
-from ...reports.inputs import inputs_of
-from ...reports.judgement import judgement_blocks, judgement_findings
-from ...reports.page import Page
-from ...reports.verdict import Finding, State, Verdict
-from .definition import Campaign, CampaignFile
+from ...reports.blocks import Page
+from ...reports.experiment import CampaignResults, campaign_page, read_toml
+from ...reports.inputs import inputs_of, observed_files
+from ...reports.judgement import JudgedStudy
+from .definition import Campaign, factors_in_steps, read_campaign_file, results_path
 from .diagnosis import diagnose_results
 from .plan_table import read_plan
 
 
 def diagnosis_page(path: Path) -> Page:
-    """It needs neither the stand's config nor the plan, which the table of results repeats."""
-    file = parse_settings(CampaignFile, read_file(path), str(path), {"folder": path.parent})
-    table = path.with_name(f"{path.stem}-results.csv")
-    if not table.exists():
-        raise InputError(f"{path}: there is no {table.name} beside it; run `dopusk stand diagnose` first")
-    plan = read_plan(table, set(_names_in(file.steps)))
-    found = diagnose_results(Campaign(path, file, plan, "", {}, {}), save=False)
-    findings, blocks, total = [], [], len(plan.rows)
-    done = max((len(fit.runs) for fit, _ in found.fits.values()), default=0)
-    if found.judgement:
-        unusable = [name for name, (fit, _) in found.fits.items() if not fit.usable]
-        findings += judgement_findings(found.study, found.settings, found.judgement, unusable)
-        blocks += judgement_blocks(found.study, found.settings, found.judgement)
-    elif not any(each.tolerance for each in file.responses.values()):
-        findings.append(Finding(State.UNKNOWN, "No response has a limit, so there is nothing to judge by."))
-    for name, why in found.problems.items():
-        state = State.UNKNOWN if file.responses[name].tolerance else State.CAUTION
-        findings.append(Finding(state, f"{name} cannot be fitted: {why}.", name))
-    if 0 < done < total:
-        findings.append(
-            Finding(State.UNKNOWN, f"Only {done} of {total} runs have a result; finish them with --resume.")
-        )
-    for name, (fit, _) in found.fits.items():
-        findings += fit_cautions(fit) if file.responses[name].tolerance else ()
-    inputs = inputs_of(path, table, *observed_files(read_toml(path).get("settings", {}), path.parent))
-    blocks += fits_blocks(found.fits)
-    return Page("Diagnosis on the stand", f"{path.name}: {total} runs", blocks, inputs, Verdict(findings))
+    """Makes the report of the campaign at `path`, and writes nothing beside it.
 
+    It needs neither the stand's config nor the plan, which the table of results repeats.
+    """
+    file = read_campaign_file(path)
+    table_path = results_path(path)
+    if not table_path.exists():
+        raise InputError(f"{path}: there is no {table_path.name} beside it; run `dopusk stand diagnose` first")
+    plan = read_plan(table_path, factors_in_steps(file))
+    campaign = Campaign(path, file, plan, identity="", programs={}, durations_s={})  # it is not going to be run
+    diagnosis = diagnose_results(campaign, save=False)
 
-def _names_in(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _names_in(each)
+    judged = None
+    if diagnosis.judgement:
+        judged = JudgedStudy(diagnosis.study, diagnosis.settings, diagnosis.judgement)
+    results = CampaignResults(
+        planned_runs=len(plan.rows),
+        fits=diagnosis.fits,
+        problems=diagnosis.problems,
+        limited=[name for name, response in file.responses.items() if response.tolerance],
+        judged=judged,
+    )
+    written_settings = read_toml(path).get("settings", {})
+    observed = observed_files(written_settings.values(), path.parent)
+    return campaign_page(path, results, inputs_of(path, table_path, *observed))

@@ -1,1 +1,1 @@
-"""The user's tables, studies and models, read into what `analysis` takes."""
+"""Reads the user's tables, studies and other files into what `analysis` takes, and says what is wrong with them."""

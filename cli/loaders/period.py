@@ -1,37 +1,52 @@
-"""The period that --from, --to and --last name."""
+"""The period that the options --from, --to and --last name."""
 
 import time
 from datetime import timedelta
 
 from ...core.errors import InputError
 from ...protocols.tables.dates import DateOrder, parse_moment, seconds_since_epoch
-from ...reports.report_data import moment
+from ...reports.formatting import utc_time
 from .durations import parse_hours
 
 _LATEST_NS = 2**63 - 1
+"""The largest integer that SQLite can compare a time with."""
+
+_HOUR_NS = 3.6e12
 
 
 def period_of(since: str | None, until: str | None, last: str | None, order: DateOrder | None) -> tuple[int, int]:
-    """A time with no zone is UTC, and an end that is a date alone includes that day."""
+    """Gives the start and the end of a period in nanoseconds. By default it runs from the epoch until now.
 
-    def read(option: str, text: str, whole_day: bool = False) -> int:
-        try:
-            found = parse_moment(text, order) + timedelta(days=whole_day and ":" not in text)
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"{option}: {error}") from None
-        return min(max(1000 * round(seconds_since_epoch(found) * 1e6), 0), _LATEST_NS)
-
+    A time with no zone is in UTC. An end that is a date alone includes that day.
+    """
     if since and last:
         raise InputError("give either --from or --last")
-    end_ns = read("--to", until, whole_day=True) if until else time.time_ns()
+    end_ns = time.time_ns()
+    if until:
+        is_date_alone = ":" not in until
+        end_ns = _time_ns("--to", until, order, days_later=1 if is_date_alone else 0)
+    start_ns = 0
+    if since:
+        start_ns = _time_ns("--from", since, order)
+    elif last:
+        start_ns = max(end_ns - _length_ns(last), 0)
+    if start_ns >= end_ns:
+        raise InputError(f"the period must begin before its end, which is {utc_time(end_ns)} UTC")
+    return start_ns, end_ns
+
+
+def _time_ns(option: str, text: str, order: DateOrder | None, days_later: int = 0) -> int:
+    """Reads an option's date, to the microsecond, and keeps it within the times that the history can hold."""
     try:
-        start_ns = (
-            read("--from", since) if since else max(end_ns - round(parse_hours(last, None) * 3.6e12), 0) if last else 0
-        )
-    except InputError:
-        raise
+        moment = parse_moment(text, order) + timedelta(days=days_later)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{option}: {error}") from None
+    time_ns = 1000 * round(seconds_since_epoch(moment) * 1e6)
+    return min(max(time_ns, 0), _LATEST_NS)
+
+
+def _length_ns(last: str) -> int:
+    try:
+        return round(parse_hours(last, unit_h=None) * _HOUR_NS)
     except (ValueError, OverflowError):
         raise InputError(f"--last {last}: give a length of time with its unit, as 8h or 7d") from None
-    if start_ns >= end_ns:
-        raise InputError(f"the period must begin before its end, which is {moment(end_ns)} UTC")
-    return start_ns, end_ns

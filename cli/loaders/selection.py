@@ -1,4 +1,4 @@
-"""The rows and columns of a table that a command was asked to use."""
+"""Picks from a table the rows and columns that a command was asked to use."""
 
 import contextlib
 import logging
@@ -20,26 +20,39 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Selection(UsedRows):
-    """`dropped_lines` lack a value that is needed; `excluded_rows` did not meet a condition."""
+    """The rows that a command uses, with any limits that their file states."""
 
     limits: dict[str, Limits] = field(default_factory=dict)
+    """By the column's name. A DFQ file has them, and a CSV file does not."""
 
     def limits_of(self, name: str, lower: float | None, upper: float | None) -> tuple[float, float]:
-        """Those given, or the file's own if neither is. An infinity stands for none."""
+        """Gives the limits from the options, or the file's own if neither is given. An infinity stands for none."""
         if lower is None and upper is None and name in self.limits:
             lower, upper = self.limits[name]
-            shown = (
-                f"{side} {limit:.15g}" for side, limit in (("lower", lower), ("upper", upper)) if limit is not None
-            )
-            log.warning("Note: the limits of %s are the file's: %s.", name, ", ".join(shown))
-        limits = -math.inf if lower is None else lower, math.inf if upper is None else upper
-        if not (limits[0] < limits[1] and any(map(math.isfinite, limits))):
+            sides = {"lower": lower, "upper": upper}
+            stated = [f"{side} {limit:.15g}" for side, limit in sides.items() if limit is not None]
+            log.warning("Note: the limits of %s are the file's: %s.", name, ", ".join(stated))
+        if lower is None:
+            lower = -math.inf
+        if upper is None:
+            upper = math.inf
+        has_a_limit = math.isfinite(lower) or math.isfinite(upper)
+        if not (has_a_limit and lower < upper):
             raise InputError("give --lower, --upper, or both with the lower under the upper")
-        return limits
+        return lower, upper
 
     def counts(self) -> dict[str, object]:
-        dropped = {"dropped_rows": len(self.dropped_lines), "dropped_lines": self.dropped_lines}
-        return {"rows": len(self.lines), **dropped, "excluded_rows": self.excluded_rows}
+        """Says for a command's JSON how many rows were used and left out."""
+        return {
+            "rows": len(self.lines),
+            "dropped_rows": len(self.dropped_lines),
+            "dropped_lines": self.dropped_lines,
+            "excluded_rows": self.excluded_rows,
+        }
+
+    def summary(self) -> str:
+        """Says the same for the terminal."""
+        return self.description().en
 
 
 def select(
@@ -50,49 +63,86 @@ def select(
     form: TableOptions = UNAIDED,
     usage: str | None = None,
 ) -> Selection:
-    """Columns of numbers under the names as given, and one of labels, from the rows that meet each `COL=VALUE`.
+    """Reads the columns `names` as numbers, and the column `label` as text, from the rows that meet each `COL=VALUE`.
 
-    The one of `names` that is `usage` may hold dates.
+    A row that lacks one of these values is dropped. The one of `names` that is `usage` may hold dates.
     """
-    conditions = [[each.strip() for each in condition.partition("=")] for condition in where]
-    wanted = [*names, *filter(None, [label]), *(name for name, *_ in conditions)]
+    wanted = list(names)
+    if label:
+        wanted.append(label)
+    wanted += [condition.partition("=")[0].strip() for condition in where]
     table = load_table(path, form, wanted)
-    places = [table.index(name) for name in names]
-    if twice := [place for place in places if places.count(place) > 1]:
-        raise InputError(f"{path}: column {table.columns[twice[0]]} is named twice in the command")
-    rows = table.rows
-    for name, equals, value in conditions:
-        if not equals:
-            raise InputError(f"--where {quoted(name)}: write it as COL=VALUE")
-        if not (rows := _matching(rows, table.index(name), value, form)):
-            raise InputError(f"{path}: no row is left with {quoted(value)} in column {name}")
-    at = None if label is None else table.index(label)
-    labelled = replace(table, rows=[row for row in rows if at is None or not is_missing(row.cell(at))])
-    lines, numbers = with_days(labelled, [usage]).numbers(places)
+    indices = [table.index(name) for name in names]
+    for index in indices:
+        if indices.count(index) > 1:
+            raise InputError(f"{path}: column {table.columns[index]} is named twice in the command")
+
+    matching_rows = _rows_meeting(where, table, path, form)
+    labelled_rows = matching_rows
+    label_index = None
+    if label is not None:
+        label_index = table.index(label)
+        labelled_rows = [row for row in matching_rows if not is_missing(row.cell(label_index))]
+    lines, numbers = with_days(replace(table, rows=labelled_rows), [usage]).numbers(indices)
     if not lines:
-        raise _nothing_left(table, rows, [*places, *([] if at is None else [at])])
-    used = set(lines)
-    labels = None if at is None else [row.cell(at) for row in rows if row.line in used]
-    dropped = [row.line for row in rows if row.line not in used]
-    limits = {name: table.limits.get(table.columns[place]) for name, place in zip(names, places, strict=True)}
-    columns, excluded = dict(zip(names, numbers, strict=True)), len(table.rows) - len(rows)
-    return Selection(columns, labels, lines, dropped, excluded, {name: pair for name, pair in limits.items() if pair})
+        needed = indices if label_index is None else [*indices, label_index]
+        raise _no_rows_error(table, matching_rows, needed)
+
+    used_lines = set(lines)
+    labels = None
+    if label_index is not None:
+        labels = [row.cell(label_index) for row in matching_rows if row.line in used_lines]
+    return Selection(
+        columns=dict(zip(names, numbers, strict=True)),
+        labels=labels,
+        lines=lines,
+        dropped_lines=[row.line for row in matching_rows if row.line not in used_lines],
+        excluded_rows=len(table.rows) - len(matching_rows),
+        limits=_stated_limits(table, names),
+    )
 
 
-def _nothing_left(table: Table, rows: list[Row], needed: list[int]) -> InputError:
-    empty = [each for each in needed if all(is_missing(row.cell(each)) for row in rows)]
-    wanted = ", ".join(table.columns[each] for each in empty or needed)
-    return InputError(f"{table.source}: no row has a value in {'column' if len(empty) == 1 else 'each of'} {wanted}")
+def _rows_meeting(conditions: Sequence[str], table: Table, path: Path, form: TableOptions) -> list[Row]:
+    """Keeps the rows that meet every `COL=VALUE`, and names the first condition that leaves none."""
+    rows = table.rows
+    for condition in conditions:
+        name, equals_sign, value = (piece.strip() for piece in condition.partition("="))
+        if not equals_sign:
+            raise InputError(f"--where {quoted(name)}: write it as COL=VALUE")
+        index = table.index(name)
+        wanted = _comparable(value, form)
+        distinct_cells = {row.cell(index) for row in rows}
+        equal_cells = {cell for cell in distinct_cells if _comparable(cell, form) == wanted}
+        rows = [row for row in rows if row.cell(index) in equal_cells]
+        if not rows:
+            raise InputError(f"{path}: no row is left with {quoted(value)} in column {name}")
+    return rows
 
 
-def _matching(rows: list[Row], place: int, value: str, form: TableOptions) -> list[Row]:
-    def comparable(text: str) -> object:
-        if (number := parse_number(text)) is not None:
-            return number
-        with contextlib.suppress(ValueError):
-            return parse_moment(text, form.dates)
-        return folded(text)
+def _comparable(text: str, form: TableOptions) -> object:
+    """Reads a cell as a number, a date or folded text, so that two ways of writing one value are equal."""
+    number = parse_number(text)
+    if number is not None:
+        return number
+    with contextlib.suppress(ValueError):
+        return parse_moment(text, form.dates)
+    return folded(text)
 
-    wanted = comparable(value)
-    matching = {text for text in {row.cell(place) for row in rows} if comparable(text) == wanted}
-    return [row for row in rows if row.cell(place) in matching]
+
+def _stated_limits(table: Table, names: Sequence[str]) -> dict[str, Limits]:
+    """Gives the file's limits under the names that the user gave, which may be spelled otherwise than the columns."""
+    stated = {}
+    for name in names:
+        limits = table.limits.get(table.columns[table.index(name)])
+        if limits:
+            stated[name] = limits
+    return stated
+
+
+def _no_rows_error(table: Table, rows: list[Row], needed: list[int]) -> InputError:
+    """Names the needed columns that are wholly empty, or else all of them, since no row then has them all."""
+    empty = [index for index in needed if all(is_missing(row.cell(index)) for row in rows)]
+    names = ", ".join(table.columns[index] for index in empty or needed)
+    if len(empty) == 1:
+        return InputError(f"{table.source}: no row has a value in column {names}")
+    return InputError(f"{table.source}: no row has a value in each of {names}")

@@ -1,4 +1,4 @@
-"""A stage of production from its TOML file or from a failure log (docs/failures.md)."""
+"""Reads a stage of production from its TOML file, or makes one from a failure log (docs/failures.md)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,22 +18,62 @@ from ...protocols.tables.options import UNAIDED, TableOptions
 from .durations import parse_hours
 from .failure_table import read_failure_log
 
-_InHours = BeforeValidator(lambda value: parse_hours(value) if isinstance(value, str) else value)
-_Size = Annotated[Positive, Field(ge=1e-12, le=1e12)]
-_Hours = Annotated[_Size, _InHours]
+_SMALLEST = 1e-12
+"""The least time in hours, or rate per hour. It is far under any real one, and keeps the arithmetic in range."""
+
+_LARGEST = 1e12
+"""The greatest, likewise."""
+
+_SHARE_ROUNDING = 0.0011
+"""Shares that add up to within this of 1, as three of 0.333 do, are scaled so that they add up exactly."""
+
+
+def _in_hours(value: object) -> object:
+    """Reads a time with its unit, as "45 s". A bare number is in hours already."""
+    return parse_hours(value) if isinstance(value, str) else value
+
+
+_Magnitude = Annotated[Positive, Field(ge=_SMALLEST, le=_LARGEST)]
+_Hours = Annotated[_Magnitude, BeforeValidator(_in_hours)]
+_HoursOrZero = Annotated[Number, Field(ge=0, le=_LARGEST), BeforeValidator(_in_hours)]
 _Share = Annotated[Number, Field(ge=0, le=1)]
 
 
 @dataclass(frozen=True)
 class StageQuestion:
+    """A stage, and what is asked about it. All times are in hours."""
+
     stage: Stage
+
     at: tuple[float, ...] = ()
+    """The times within which the probability of ending a cycle is wanted."""
+
     batch: int | None = None
+    """The number of parts in a batch that is to be timed."""
+
     deadline: float | None = None
+    """For that batch."""
 
 
-class _Law(Settings):
-    rates: Annotated[list[_Size], Field(min_length=1)] | None = None
+@dataclass(frozen=True)
+class _Loading:
+    """What a stage's file needs in order to read the other files that it names."""
+
+    path: Path
+
+    later_stages: tuple[Path, ...]
+    """The files of the stages that led to this one, by naming an earlier stage as their service."""
+
+    form: TableOptions
+
+    best_laws: bool
+    """Whether a failure log is fitted by any distribution, and not only by Erlang's."""
+
+
+class _Distribution(Settings):
+    """The distribution of a time. Only certain sets of these keys go together, which `build` checks."""
+
+    rates: Annotated[list[_Magnitude], Field(min_length=1)] | None = None
     mean: _Hours | None = None
     order: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
     fixed: _Hours | None = None
@@ -42,17 +82,25 @@ class _Law(Settings):
     scale: _Hours | None = None
     median: _Hours | None = None
     sigma: Annotated[Positive, Field(le=5)] | None = None
+
     stage: str | None = None
+    """The file of an earlier stage, whose cycle time is this one's service time."""
+
     name: str | None = None
+    """One of those under [laws]."""
 
     @model_validator(mode="before")
     @classmethod
     def _expand_short_forms(cls, value: Any) -> Any:
+        """Takes a bare word as a name, and any other bare value as a fixed time."""
+        if isinstance(value, dict):
+            return value
         if isinstance(value, str) and value[:1].isalpha():
             return {"name": value}
-        return value if isinstance(value, dict) else {"fixed": value}
+        return {"fixed": value}
 
-    def built(self, known: Mapping[str, Law], *place: str) -> Law:
+    def build(self, named: Mapping[str, Law], *key_path: str) -> Law:
+        """Makes the distribution. `key_path` is where this table is in the file, for errors."""
         match self.model_dump(exclude_none=True):
             case {"rates": rates, **others} if not others:
                 return Erlang(tuple(rates))
@@ -60,84 +108,113 @@ class _Law(Settings):
                 return Erlang.of_mean(mean, self.order or 1)
             case {"fixed": hours, **others} if not others:
                 return Fixed(hours)
-            case {"law": "weibull" | "gamma" as law, "shape": shape, "scale": scale, **others} if not others:
-                return Weibull(shape, scale) if law == "weibull" else Gamma(shape, scale)
+            case {"law": "weibull", "shape": shape, "scale": scale, **others} if not others:
+                return Weibull(shape, scale)
+            case {"law": "gamma", "shape": shape, "scale": scale, **others} if not others:
+                return Gamma(shape, scale)
             case {"law": "lognormal", "median": median, "sigma": sigma, **others} if not others:
                 return LogNormalTime(median, sigma)
             case {"name": name, **others} if not others:
-                if name not in known:
-                    raise wrong(f"{quoted(name)} is not defined under [laws]; {suggest(name, known)}", *place)
-                return known[name]
+                if name not in named:
+                    raise wrong(f"{quoted(name)} is not defined under [laws]; {suggest(name, named)}", *key_path)
+                return named[name]
         raise wrong(
             'give one of: rates; mean and order; fixed; law = "weibull" or "gamma" with shape and scale; '
             'law = "lognormal" with median and sigma; or, for the service alone, stage',
-            *place,
+            *key_path,
         )
 
 
-class _Mode(Settings):
+class _FailureModeTable(Settings):
+    """One table under [failures]."""
+
     share: _Share
-    repair: _Law
+    """Of all failures."""
+
+    repair: _Distribution
+
     scrap: _Share = 0
+    """How often this failure spoils the part."""
 
 
-class _Batch(Settings):
+class _BatchTable(Settings):
+    """The table [batch]."""
+
     parts: Annotated[Whole, Field(ge=1, le=10**8)]
     deadline: _Hours | None = None
 
 
 class _StageFile(Settings):
-    at: list[Annotated[Number, Field(ge=0, le=1e12), _InHours]] = Field(default_factory=list)
-    service: _Law
-    uptime: _Law | None = None
-    failures: dict[str, _Mode] = Field(default_factory=dict)
+    """A stage's file. The stage is built while the file is validated, so that each error gets its line."""
+
+    at: list[_HoursOrZero] = Field(default_factory=list)
+    service: _Distribution
+    uptime: _Distribution | None = None
+    failures: dict[str, _FailureModeTable] = Field(default_factory=dict)
+
     log: str | None = None
-    laws: dict[str, _Law] = Field(default_factory=dict)
-    batch: _Batch | None = None
+    """A failure table, from which `uptime` and `failures` are fitted."""
+
+    laws: dict[str, _Distribution] = Field(default_factory=dict)
+    """Distributions that the rest of the file refers to by name."""
+
+    batch: _BatchTable | None = None
     _stage: Stage
 
     @model_validator(mode="after")
-    def _build(self, info: ValidationInfo) -> Self:
-        context, known = info.context or {}, {}
-        paths = context["paths"]
-        for name, law in self.laws.items():
-            known[name] = law.built(known, "laws", name)
-        if self.service.stage is not None and self.service.model_fields_set == {"stage"}:
-            earlier = paths[-1].parent / self.service.stage
-            if earlier.resolve() in [path.resolve() for path in paths]:
-                raise wrong("a stage cannot come before itself", "service", "stage")
-            service = load_stage(earlier, context["form"], context["best_laws"], paths).stage
+    def _build_stage(self, info: ValidationInfo) -> Self:
+        loading: _Loading = (info.context or {})["loading"]
+        named: dict[str, Law] = {}
+        for name, distribution in self.laws.items():
+            named[name] = distribution.build(named, "laws", name)
+        service = self._service(named, loading)
+        if self.log is None:
+            self._stage = self._described_stage(service, named)
+        elif self.uptime or self.failures:
+            raise wrong("takes the place of uptime and [failures]; give one or the other", "log")
         else:
-            service = self.service.built(known, "service")
-        if self.log is not None:
-            if self.uptime or self.failures:
-                raise wrong("takes the place of uptime and [failures]; give one or the other", "log")
-            log = read_failure_log(paths[-1].parent / self.log, context["form"])
-            self._stage = stage_of_log(log, service, context["best_laws"])
-            return self
-        if not self.uptime or not self.failures:
-            raise wrong("is missing", "failures" if self.uptime else "uptime")
-        uptime = self.uptime.built(known, "uptime")
-        modes = {
-            name: FailureMode(mode.share, mode.repair.built(known, "failures", name, "repair"), mode.scrap)
-            for name, mode in self.failures.items()
-        }
-        if abs((total := sum(mode.share for mode in modes.values())) - 1) < 0.0011:  # as three shares of 0.333
-            modes = {name: replace(mode, share=mode.share / total) for name, mode in modes.items()}
+            log = read_failure_log(loading.path.parent / self.log, loading.form)
+            self._stage = stage_of_log(log, service, loading.best_laws)
+        return self
+
+    def _service(self, named: Mapping[str, Law], loading: _Loading) -> Law | Stage:
+        """Gives the distribution of the service time, or the earlier stage that stands for it."""
+        if self.service.stage is None or self.service.model_fields_set != {"stage"}:
+            return self.service.build(named, "service")
+        earlier = loading.path.parent / self.service.stage
+        chain = (*loading.later_stages, loading.path)
+        if earlier.resolve() in [path.resolve() for path in chain]:
+            raise wrong("a stage cannot come before itself", "service", "stage")
+        return load_stage(earlier, loading.form, loading.best_laws, chain).stage
+
+    def _described_stage(self, service: Law | Stage, named: Mapping[str, Law]) -> Stage:
+        """Makes the stage from the file's own `uptime` and `failures`."""
+        if not self.uptime:
+            raise wrong("is missing", "uptime")
+        if not self.failures:
+            raise wrong("is missing", "failures")
+        uptime = self.uptime.build(named, "uptime")
+        total_share = sum(table.share for table in self.failures.values())
+        is_rounded = abs(total_share - 1) < _SHARE_ROUNDING
+        modes = {}
+        for name, table in self.failures.items():
+            share = table.share / total_share if is_rounded else table.share
+            modes[name] = FailureMode(share, table.repair.build(named, "failures", name, "repair"), table.scrap)
         try:
-            self._stage = Stage(service, uptime, modes)
+            return Stage(service, uptime, modes)
         except ValueError as error:
             raise wrong(str(error), "failures") from None
-        return self
 
 
 def load_stage(
     path: Path, form: TableOptions = UNAIDED, best_laws: bool = False, later: tuple[Path, ...] = ()
 ) -> StageQuestion:
-    context = {"paths": (*later, path), "form": form, "best_laws": best_laws}
+    """Reads a stage's file. `later` are the files of the stages that led to it, which it must not name in turn."""
+    context = {"loading": _Loading(path, later, form, best_laws)}
     file = parse_settings(_StageFile, read_file(path), str(path), context)
-    parts, deadline = (file.batch.parts, file.batch.deadline) if file.batch else (None, None)
-    return StageQuestion(file._stage, tuple(file.at), parts, deadline)
+    if file.batch is None:
+        return StageQuestion(file._stage, tuple(file.at))
+    return StageQuestion(file._stage, tuple(file.at), file.batch.parts, file.batch.deadline)
 
 
 def is_stage_file(name: Path | str) -> bool:
@@ -145,11 +222,13 @@ def is_stage_file(name: Path | str) -> bool:
 
 
 def option_hours(option: str, text: str) -> float:
+    """Reads an option's length of time in hours, and names the option if it is wrong."""
     try:
-        if not 1e-12 <= (hours := parse_hours(text)) <= 1e12:
-            raise ValueError("must be over 0 and under 1e12 h")
+        hours = parse_hours(text)
     except ValueError as error:
         raise InputError(f"{option}: {error}") from None
+    if not _SMALLEST <= hours <= _LARGEST:
+        raise InputError(f"{option}: must be over 0 and under 1e12 h")
     return hours
 
 
@@ -160,24 +239,40 @@ def stage_question(
     best_laws: bool,
     form: TableOptions,
 ) -> StageQuestion:
-    """`source` is a stage's file or a log; `service` is a time or an earlier stage's file; `scrap` is CAUSE=SHARE."""
-    law = None
-    if service is not None and is_stage_file(service):
-        law = load_stage(Path(service), form, best_laws).stage
-    elif service is not None:
-        law = Fixed(option_hours("--service", service))
+    """Makes the question of `dopusk cell cycle-time` from a stage's file or a log, and the options that amend it.
+
+    `service` is a time or an earlier stage's file. Each of `scrap` is CAUSE=SHARE, or a cause alone for a share of 1.
+    """
+    given_service = None if service is None else _service_option(service, best_laws, form)
     if isinstance(source, Path):
         question = load_stage(source, form, best_laws)
-    elif law is None:
+    elif given_service is None:
         raise InputError("a failure log does not say how long a part takes: add --service, as --service 45s")
     else:
-        question = StageQuestion(stage_of_log(source, law, best_laws))
-    modes = dict(question.stage.failures)
-    for text in scrap:
-        name, _, share = text.rpartition("=") if "=" in text else (text, "", "1")
-        if name not in modes:
-            raise InputError(f"--scrap: {quoted(name)} is not a cause of failure; {suggest(name, modes)}")
-        if (number := parse_number(share)) is None or not 0 <= number <= 1:
-            raise InputError(f"--scrap {quoted(text)}: the share must be from 0 to 1")
-        modes[name] = replace(modes[name], scrap=number)
-    return replace(question, stage=Stage(law or question.stage.service, question.stage.uptime, modes))
+        question = StageQuestion(stage_of_log(source, given_service, best_laws))
+    modes = _with_scrap(question.stage.failures, scrap)
+    return replace(question, stage=Stage(given_service or question.stage.service, question.stage.uptime, modes))
+
+
+def _service_option(text: str, best_laws: bool, form: TableOptions) -> Law | Stage:
+    if is_stage_file(text):
+        return load_stage(Path(text), form, best_laws).stage
+    return Fixed(option_hours("--service", text))
+
+
+def _with_scrap(modes: Mapping[str, FailureMode], options: list[str]) -> dict[str, FailureMode]:
+    """Sets how often each cause that a --scrap names spoils the part."""
+    amended = dict(modes)
+    for option in options:
+        if "=" in option:
+            cause, _, share_text = option.rpartition("=")
+            share = parse_number(share_text)
+        else:
+            cause = option
+            share = 1.0
+        if cause not in amended:
+            raise InputError(f"--scrap: {quoted(cause)} is not a cause of failure; {suggest(cause, amended)}")
+        if share is None or not 0 <= share <= 1:
+            raise InputError(f"--scrap {quoted(option)}: the share must be from 0 to 1")
+        amended[cause] = replace(amended[cause], scrap=share)
+    return amended

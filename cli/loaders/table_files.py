@@ -1,4 +1,4 @@
-"""The user's tables and signals, read with a note on standard error of all that was assumed."""
+"""Reads the user's tables and signals, with a note on standard error of all that was assumed about them."""
 
 import logging
 from collections.abc import Collection, Iterable
@@ -18,33 +18,41 @@ log = logging.getLogger(__name__)
 
 
 def load_table(path: Path, form: TableOptions = UNAIDED, wanted: Collection[str] = ()) -> Table:
+    """Reads a table. The names of the `wanted` columns help to tell how the file is written."""
     table = read_table(read_file(path, MOST_TABLE_BYTES), str(path), None, form, wanted)
-    _tell(table.source, table.notes)
+    _log_notes(table.source, table.notes)
     return table
 
 
 def with_days(table: Table, usages: Iterable[str | None]) -> Table:
-    """Those of these columns that hold dates are counted in days."""
-    told = len(table.notes)
-    for place in (table.find(name) for name in usages if name):
-        table = table if place is None else table.with_dates_counted(place)
-    _tell(table.source, table.notes[told:])
+    """Turns the dates into a count of days in those of these columns that hold dates."""
+    logged_count = len(table.notes)
+    for name in usages:
+        index = table.find(name) if name else None
+        if index is not None:
+            table = table.with_dates_counted(index)
+    _log_notes(table.source, table.notes[logged_count:])
     return table
 
 
 def load_parts(path: Path, config: "Config", form: TableOptions) -> Table:
-    """A table to replay, in which a `usage` of dates is counted in days."""
-    wanted = [column for source in config.sources().values() for column in source.columns]
-    wanted += [column for settings in config.parameters.values() for column in settings.context_columns]
-    return with_days(load_table(path, form, wanted), (settings.usage for settings in config.parameters.values()))
+    """Reads a table of parts to be replayed by a config. A `usage` that holds dates is counted in days."""
+    wanted = []
+    for source in config.sources().values():
+        wanted.extend(source.columns)
+    for settings in config.parameters.values():
+        wanted.extend(settings.context_columns)
+    usages = [settings.usage for settings in config.parameters.values()]
+    return with_days(load_table(path, form, wanted), usages)
 
 
 def load_recording(path: Path, form: TableOptions, rate_hz: float | None) -> Recording:
+    """Reads a recorded signal."""
     recording = read_recording(read_file(path, MOST_TABLE_BYTES), str(path), None, form, rate_hz)
-    _tell(str(path), recording.notes)
+    _log_notes(str(path), recording.notes)
     return recording
 
 
-def _tell(source: str, notes: tuple[str, ...]) -> None:
+def _log_notes(source: str, notes: tuple[str, ...]) -> None:
     for note in notes:
         log.warning("Note: %s: %s.", source, note)

@@ -1,1 +1,4 @@
-"""Results as JSON and as text. Their HTML is in `report`."""
+"""Results as JSON and as English text for the terminal.
+
+The sentences and tables that the HTML pages show too come from `reports.summaries`.
+"""

@@ -1,55 +1,45 @@
-"""The fit of a table, as JSON and as text."""
+"""The fit of a table as JSON and as text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
-from typing import Literal
 
-from ...analysis import Fit, fit_model
-from ...analysis.regression.model import Kind
-from ...core.errors import InputError
-from ...protocols.tables.options import TableOptions
-from ...reports.summaries.fits import COEFFICIENT_HEADER as COEFFICIENT_HEADER
-from ...reports.summaries.fits import coefficient_rows as coefficient_rows
-from ...reports.summaries.fits import equation as equation
-from ...reports.summaries.fits import findings as findings
-from ..loaders.selection import Selection, select
+from ...analysis import Fit
+from ...analysis.regression.least_squares import Coefficient
+from ...analysis.regression.model import Model
+from ...reports.summaries.fits import COEFFICIENT_COLUMNS, coefficient_cells, fit_sentences, model_equation
+from ..loaders.experiment_table import fit_table as fit_table
+from ..loaders.selection import Selection
+from .english import in_english
 
-
-def fit_table(
-    file: Path,
-    response: str,
-    factors: str,
-    model: Kind | Literal["best"],
-    run: str | None,
-    prune: bool,
-    intercept: bool,
-    alpha: float,
-    where: Sequence[str],
-    form: TableOptions,
-) -> tuple[Fit, Selection]:
-    names = [name.strip() for name in factors.split(",") if name.strip()]
-    rows = select(file, [response, *names], run, where, form)
-    try:
-        result = fit_model(
-            {name: rows.columns[name] for name in names},
-            rows.columns[response],
-            model,
-            response=response,
-            runs=rows.labels,
-            lines=rows.lines,
-            prune=prune,
-            intercept=intercept,
-            alpha=alpha,
-        )
-    except ValueError as error:
-        raise InputError(f"{file}: {error} ({rows.summary()})") from None
-    return result, rows
+COEFFICIENT_HEADER = in_english(COEFFICIENT_COLUMNS)
 
 
 def fit_json(fit: Fit, rows: Selection) -> dict[str, object]:
-    model, fields = fit.model, asdict(fit)
-    del fields["model"], fields["readings"]
-    heading = {"response": model.response, "model": model.form.kind, "equation": equation(model)}
-    figures = {"residual_sd": model.residual_sd, "dof": model.dof, "adequate": fit.adequate}
-    return {**heading, "verdict": fit.verdict, **figures, **rows.counts(), **fields}
+    """Makes the JSON of `dopusk fit`."""
+    model = fit.model
+    other_fields = asdict(fit)
+    del other_fields["model"]
+    del other_fields["readings"]
+    return {
+        "response": model.response,
+        "model": model.form.kind,
+        "equation": equation(model),
+        "verdict": fit.verdict,
+        "residual_sd": model.residual_sd,
+        "dof": model.dof,
+        "adequate": fit.adequate,
+        **rows.counts(),
+        **other_fields,
+    }
+
+
+def equation(model: Model) -> str:
+    return model_equation(model).en
+
+
+def coefficient_rows(coefficients: Mapping[str, Coefficient], alpha: float) -> list[list[str]]:
+    return [in_english(row) for row in coefficient_cells(coefficients, alpha)]
+
+
+def findings(fit: Fit, rows: Selection) -> list[str]:
+    return in_english(fit_sentences(fit, rows))

@@ -1,127 +1,182 @@
-"""A failure log's figures and a cycle time as JSON and as text."""
+"""The figures of a failure log, and the distributions of its times, as sentences and tables."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
-from ...analysis.reliability.cycle.cycle_time import CycleTime
 from ...analysis.reliability.distributions.fit import FEWEST_TIMES, LawFit
 from ...analysis.reliability.distributions.times import Erlang, Law
 from ...analysis.reliability.estimates import Estimate
-from ...analysis.reliability.failure_log import Dependability, Times
-from ..formatting import show_hours
+from ...analysis.reliability.failure_log import Dependability, Loss, Times
+from ...core.translation import Text, _, joined, pgettext
+from ..blocks import Cell, Rows
+from ..formatting import NO_VALUE, percent, significant
 
-Rows = tuple[list[str], list[list[str]]]
+_REJECTION_LEVEL = 0.05
+"""A distribution whose goodness-of-fit p is at most this does not fit. It is the customary level."""
+
+_KIND_TOTALS = {
+    "functional": pgettext("outages", "all functional"),
+    "parametric": pgettext("outages", "all parametric"),
+    "maintenance": pgettext("outages", "all maintenance"),
+}
 
 
 @dataclass(frozen=True)
-class Series:
+class FittedTimes:
+    """The uptimes or the repair times of one cause of failure, with the distributions that were fitted to them."""
+
     cause: str
-    what: str
+
+    kind: str
+    """Either "uptime" or "repair"."""
+
     times: Times
+
     fits: tuple[LawFit, ...]
+    """The best comes first. There are none if the times are too few or all equal."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.cause}, {self.kind}"
 
     @property
     def verdict(self) -> str:
+        """Either "fitted", or why no distribution describes the times."""
         if not self.fits:
-            return "not enough data" if sum(time > 0 for time in self.times.ended) < FEWEST_TIMES else "all times equal"
-        return "no law fits" if all(fit.p is not None and fit.p <= 0.05 for fit in self.fits) else "fitted"
+            usable_count = sum(time > 0 for time in self.times.ended)
+            return "not enough data" if usable_count < FEWEST_TIMES else "all times equal"
+        if all(fit.p is not None and fit.p <= _REJECTION_LEVEL for fit in self.fits):
+            return "no law fits"
+        return "fitted"
 
 
-def log_findings(figures: Dependability) -> Iterator[str]:
-    worked = "" if figures.worked_h is None else f" in {figures.worked_h:.6g} working hours"
-    yield f"{figures.failures} failure(s) and {figures.maintenances} stop(s) for maintenance{worked}."
-    if figures.untimed:
-        yield f"No downtime is recorded for {figures.untimed} of them; the mean of any others stands in."
-    if (trend := figures.trend) is None:
-        yield "Trend: " + ("series do not show it." if figures.worked_h is None else "not enough data.")
-        return
-    finding = "none is shown" if trend.direction == "none" else f"the failure flow is {trend.direction}"
-    caution = "" if trend.direction == "none" else " The figures and laws describe the whole log, not the present."
-    yield f"Trend: {finding} (Laplace's p = {trend.p:.2g}).{caution}"
-
-
-def figure_rows(figures: Dependability) -> Rows:
-    named = {
-        "MTBF, h": figures.mtbf_h,
-        "MTTR, h": figures.mttr_h,
-        "failure flow, 1/h": figures.flow_per_h,
-        "Crow-AMSAA shape": figures.trend and figures.trend.shape,
-        "availability": figures.availability,
-        "utilisation": figures.utilisation,
-        "margin": figures.margin,
-    }
-    rows = [[name, *map(_shown, asdict(each).values())] for name, each in named.items() if each]
-    return ["", "value", f"{100 * figures.confidence:g} % from", "to"], rows
-
-
-def loss_rows(figures: Dependability) -> Rows:
-    def limited(each: Estimate) -> str:
-        if each == Estimate():
-            return "–"
-        return f"{_shown(each.value)} ({_shown(each.lower, 3)} to {_shown(each.upper, 3)})"
-
-    kinds = [(f"all {kind}", loss) for kind, loss in figures.by_kind.items() if loss.count]
-    rows = [
-        [name, str(loss.count), *map(limited, (loss.mtbf_h, loss.mttr_h, loss.per_working_h)), _percent(loss.share)]
-        for name, loss in (*figures.by_cause.items(), *(kinds if len(kinds) > 1 else ()))
-    ]
-    return ["cause", "count", "MTBF, h", "MTTR, h", "lost per working hour", "share"], rows
-
-
-def law_rows(series: Sequence[Series]) -> Rows:
-    """The Erlang law, and the best if that is another; the JSON has all five."""
-    rows = []
-    for each in series:
-        name = f"{each.cause}, {each.what}"
-        for fit in (fit for fit in each.fits if fit is each.fits[0] or fit.name == "erlang"):
-            tests = _shown(fit.p, 2), _shown(fit.chi_square and fit.chi_square.p, 2)
-            rows.append([name, f"{fit.name}{_shape(fit.law)}", _shown(fit.law.mean), f"{fit.aic:.1f}", *tests])
-            name = ""
-        if each.verdict != "fitted":
-            rows.append([name, each.verdict])
-    return ["series", "best law; Erlang", "mean, h", "AIC", "p", "p of χ²"], rows
-
-
-def cycle_findings(result: CycleTime) -> Iterator[str]:
-    def quantiles(values: dict[str, float]) -> str:
-        return ", ".join(f"{int(name[1:])} % within {show_hours(hours)}" for name, hours in values.items())
-
-    yield f"Mean cycle {show_hours(result.mean)}, σ {show_hours(result.sd)} ({result.method})."
-    yield f"Cycles: {quantiles(result.quantiles)}."
-    yield f"Throughput {result.throughput:.5g} parts an hour; utilisation {result.utilisation:.4f}."
-    yield f"MTBF {show_hours(result.mtbf)}: a failure interrupts {_percent(result.interrupted_share)} of the parts."
-    if result.good_share < 1:
-        yield f"Good parts: {100 * result.good_share:.6g} %, or {result.good_throughput:.5g} an hour."
+def log_sentences(figures: Dependability) -> Iterator[Text]:
+    """Says how many outages a log holds, and whether failures come more or less often as time goes on."""
+    if figures.worked_h is None:
+        yield _(
+            "{failures} failure(s) and {stops} stop(s) for maintenance.",
+            failures=figures.failures,
+            stops=figures.maintenances,
+        )
     else:
-        yield "Good parts: 100 %, as no failure is said to spoil one (see --scrap)."
-    if batch := result.batch:
-        yield f"A batch of {batch.parts} takes {show_hours(batch.mean)} on average: {quantiles(batch.quantiles)}."
-        if batch.probability is not None:
-            yield f"It is finished within {show_hours(batch.deadline)} with probability {batch.probability:.4f}."
-    yield f"The costliest failure is {result.costliest}."
+        yield _(
+            "{failures} failure(s) and {stops} stop(s) for maintenance in {hours:.6g} working hours.",
+            failures=figures.failures,
+            stops=figures.maintenances,
+            hours=figures.worked_h,
+        )
+    if figures.untimed:
+        yield _("No downtime is recorded for {count} of them; the mean of any others stands in.", count=figures.untimed)
+    yield _trend_sentence(figures)
 
 
-def mode_rows(result: CycleTime) -> Rows:
-    rows = [
-        [name, _percent(mode.share), show_hours(mode.mean_repair), show_hours(mode.delay), f"+{_percent(mode.gain)}"]
-        for name, mode in result.modes.items()
+def _trend_sentence(figures: Dependability) -> Text:
+    trend = figures.trend
+    if trend is None and figures.worked_h is None:
+        return _("Trend: series do not show it.")
+    if trend is None:
+        return _("Trend: not enough data.")
+    if trend.direction == "none":
+        return _("Trend: none is shown (Laplace's p = {p:.2g}).", p=trend.p)
+    if trend.direction == "rising":
+        finding = _("Trend: the failure flow is rising (Laplace's p = {p:.2g}).", p=trend.p)
+    else:
+        finding = _("Trend: the failure flow is falling (Laplace's p = {p:.2g}).", p=trend.p)
+    return joined(" ", [finding, _("The figures and laws describe the whole log, not the present.")])
+
+
+def dependability_table(figures: Dependability) -> Rows:
+    """Lists the figures of the whole log, each with its confidence limits."""
+    named_estimates = [
+        (pgettext("dependability", "MTBF, h"), figures.mtbf_h),
+        (pgettext("dependability", "MTTR, h"), figures.mttr_h),
+        (pgettext("dependability", "failure flow, 1/h"), figures.flow_per_h),
+        (pgettext("dependability", "Crow-AMSAA shape"), figures.trend.shape if figures.trend else None),
+        (pgettext("dependability", "availability"), figures.availability),
+        (pgettext("dependability", "utilisation"), figures.utilisation),
+        (pgettext("dependability", "margin"), figures.margin),
     ]
-    return ["failure", "share", "mean repair", "delay per part", "throughput without it"], rows
+    rows = []
+    for name, estimate in named_estimates:
+        if estimate:
+            rows.append([name, significant(estimate.value), significant(estimate.lower), significant(estimate.upper)])
+    header = [
+        "",
+        pgettext("column", "value"),
+        pgettext("confidence limits", "{percent:g} % from", percent=100 * figures.confidence),
+        pgettext("confidence limits", "to"),
+    ]
+    return Rows(header, rows)
 
 
-def cdf_rows(result: CycleTime) -> Rows:
-    return ["within", "probability"], [[show_hours(t), f"{p:.6f}"] for t, p in zip(result.at, result.cdf, strict=True)]
+def loss_table(figures: Dependability) -> Rows:
+    """Lists what each cause costs, and then each kind of outage if there is more than one."""
+    rows = [_loss_row(cause, loss) for cause, loss in figures.by_cause.items()]
+    kind_rows = [_loss_row(_KIND_TOTALS[kind], loss) for kind, loss in figures.by_kind.items() if loss.count]
+    if len(kind_rows) > 1:
+        rows += kind_rows
+    header = [
+        pgettext("column", "cause"),
+        pgettext("column", "count"),
+        pgettext("dependability", "MTBF, h"),
+        pgettext("dependability", "MTTR, h"),
+        pgettext("column", "lost per working hour"),
+        pgettext("column", "share"),
+    ]
+    return Rows(header, rows)
 
 
-def _shape(law: Law) -> str:
-    if isinstance(law, Erlang):
-        return f", order {len(law.rates)}" if len(law.rates) > 1 else ""
-    return "".join(f", {key} {value:.3g}" for key, value in asdict(law).items() if key in ("shape", "sigma"))
+def _loss_row(name: Text | str, loss: Loss) -> list[Cell]:
+    return [
+        name,
+        loss.count,
+        _with_limits(loss.mtbf_h),
+        _with_limits(loss.mttr_h),
+        _with_limits(loss.per_working_h),
+        percent(loss.share),
+    ]
 
 
-def _shown(value: float | None, digits: int = 4) -> str:
-    return "–" if value is None else f"{value:.{digits}g}"
+def _with_limits(estimate: Estimate) -> Text:
+    if estimate == Estimate():
+        return NO_VALUE
+    return pgettext(
+        "confidence limits",
+        "{value} ({lower} to {upper})",
+        value=significant(estimate.value),
+        lower=significant(estimate.lower, 3),
+        upper=significant(estimate.upper, 3),
+    )
 
 
-def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{100 * share:.3g} %"
+def distribution_table(all_series: Sequence[FittedTimes]) -> Rows:
+    """Lists the best distribution of each series of times, and Erlang's if that is another. The JSON has all five."""
+    rows: list[list[Cell]] = []
+    for series in all_series:
+        listed_fits = [fit for fit in series.fits if fit is series.fits[0] or fit.name == "erlang"]
+        series_rows = [_distribution_cells(fit) for fit in listed_fits]
+        if series.verdict != "fitted":
+            series_rows.append([series.verdict])
+        for index, cells in enumerate(series_rows):
+            rows.append([series.title if index == 0 else "", *cells])
+    return Rows(["series", "best law; Erlang", "mean, h", "AIC", "p", "p of χ²"], rows, text_columns=(0, 1))
+
+
+def _distribution_cells(fit: LawFit) -> list[Cell]:
+    chi_square_p = fit.chi_square.p if fit.chi_square else None
+    return [
+        fit.name + _shape_suffix(fit.law),
+        significant(fit.law.mean),
+        f"{fit.aic:.1f}",
+        significant(fit.p, 2),
+        significant(chi_square_p, 2),
+    ]
+
+
+def _shape_suffix(distribution: Law) -> str:
+    """Writes the parameter that gives a distribution its shape, as ", order 3". An exponential one has none."""
+    if isinstance(distribution, Erlang):
+        order = len(distribution.rates)
+        return f", order {order}" if order > 1 else ""
+    parameters = asdict(distribution)
+    return "".join(f", {name} {parameters[name]:.3g}" for name in ("shape", "sigma") if name in parameters)

@@ -1,32 +1,65 @@
-"""A judgement as JSON and as text."""
+"""The probabilities of a judgement as a table, and how they were found."""
+
+from collections.abc import Iterator
 
 from ...analysis.doe.judgement import Chance, Judgement
 from ...analysis.doe.study import Study
-from ..verdict import limits
+from ...core.translation import Text, _, joined, pgettext, quantity
+from ..blocks import Cell, Rows
+from ..formatting import grouped, limits, significant, value_range
 
 
-def judgement_table(study: Study, judgement: Judgement) -> tuple[list[str], list[list[str]]]:
-    def chance(found: Chance | None) -> list[str]:
-        if not found:
-            return []
-        error = "" if found.std_error is None else f" ± {found.std_error:.5f}"
-        return [f"{found.probability:.5f}{error}", *([f"{found.p_min:g}"] if found.p_min else [])]
+def probability_table(study: Study, judgement: Judgement) -> Rows:
+    """Makes a row for each parameter, and then one for all together if that says anything more."""
+    rows: list[list[Cell]] = []
+    for requirement in study.requirements:
+        outlook = judgement.parameters[requirement.name]
+        spread = value_range(outlook.p05, outlook.p95)
+        allowed = limits(requirement.tolerance) if requirement.tolerance else ""
+        probability = _probability_cells(outlook.chance)
+        rows.append([requirement.name, significant(outlook.median, 6), spread, allowed, *probability])
 
-    rows = []
-    for each in study.requirements:
-        outlook, allowed = judgement.parameters[each.name], limits(each.tolerance) if each.tolerance else ""
-        spread = f"{outlook.p05:.6g} to {outlook.p95:.6g}"
-        rows.append([each.name, f"{outlook.median:.6g}", spread, allowed, *chance(outlook.chance)])
-    if len(judgement.chances) > 2 or judgement.joint.p_min:
-        rows.append(["all together", "", "", "", *chance(judgement.joint)])
-    return ["parameter", "median", "90 % of parts", "tolerance", "P", "p_min"], rows
+    limited_count = len(judgement.chances) - 1  # one of them is the joint probability
+    if limited_count > 1 or judgement.joint.p_min:
+        rows.append([pgettext("parameters", "all together"), "", "", "", *_probability_cells(judgement.joint)])
+
+    header = [
+        pgettext("column", "parameter"),
+        pgettext("column", "median"),
+        pgettext("column", "90 % of parts"),
+        pgettext("column", "tolerance"),
+        "P",
+        "p_min",
+    ]
+    return Rows(header, rows)
 
 
-def judgement_method(judgement: Judgement) -> list[str]:
-    lines = []
+def _probability_cells(estimate: Chance | None) -> list[Text]:
+    """Writes a probability, with its standard error if it was simulated, and then the p_min for it if there is one."""
+    if not estimate:
+        return []
+    probability = quantity(estimate.probability, ".5f")
+    if estimate.std_error is not None:
+        probability = joined(" ± ", [probability, quantity(estimate.std_error, ".5f")])
+    if not estimate.p_min:
+        return [probability]
+    return [probability, quantity(estimate.p_min, "g")]
+
+
+def method_sentences(judgement: Judgement) -> Iterator[Text]:
+    """Says whether the probabilities were simulated, and which correlations went into them."""
     if judgement.draws:
-        lines.append(f"By Monte Carlo, with {judgement.draws:,} draws; ± is one standard error.")
-    for each in judgement.correlations:
-        source = f"from {each.runs} runs" if each.runs else "as given"
-        lines.append(f"The correlation of {' and '.join(each.between)} is {each.value:.2f}, {source}.")
-    return lines
+        yield _("By Monte Carlo, with {draws} draws; ± is one standard error.", draws=grouped(judgement.draws))
+    for correlation in judgement.correlations:
+        first, second = correlation.between
+        if correlation.runs:
+            source = pgettext("correlation", "from {count} runs", count=correlation.runs)
+        else:
+            source = pgettext("correlation", "as given")
+        yield _(
+            "The correlation of {first} and {second} is {value:.2f}, {source}.",
+            first=first,
+            second=second,
+            value=correlation.value,
+            source=source,
+        )

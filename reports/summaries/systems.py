@@ -1,9 +1,14 @@
-"""Functions, risk and batch life as JSON and as sentences (docs/cell.md)."""
+"""The plans of spares that the result of `cell risk` compares (docs/cell.md)."""
 
 from typing import Any
 
 
 def plans_in(report: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    cheapest = "cheapest" if report.get("proven") else "best found"
-    plans = {"as it is": report, "step by step": report.get("stepwise"), cheapest: report.get("best")}
-    return {title: plan for title, plan in plans.items() if plan}
+    """Gives each plan in the JSON of `cell risk` under its title. The first is the system as it is."""
+    plans = {"as it is": report}
+    if report.get("stepwise"):
+        plans["step by step"] = report["stepwise"]
+    if report.get("best"):
+        title = "cheapest" if report.get("proven") else "best found"
+        plans[title] = report["best"]
+    return plans

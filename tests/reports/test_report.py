@@ -99,6 +99,7 @@ def test_a_diagnosis_is_judged_once_finished_and_nothing_beside_it_changes(folde
         ([*LINE, "--upper", 3, "-o", "plan.csv"], "overwrite its input"),
         ([*LINE, "--upper", 3, "-o", "link.html"], "overwrite its input"),
         ([*LINE, "--upper", 3, "-o", "history.sqlite"], "name an .html file"),
+        ([*LINE, "--upper", 3, "--language", "de"], 'no language "de"; known: en, ru'),
         ([ROOT / "config/cell-gauge.toml"], "give it with -c"),
     ],
 )
