@@ -9,50 +9,68 @@ from typing import ClassVar, Generic, NoReturn, TypeVar
 
 from ..core.errors import OperationError
 from ..core.records import Condition, DeviceStatus, Input, Position, Record
-from ..core.translation import _, text_of
+from ..core.translation import Text, _, text_of
 from ..protocols.gauges.deduplication import DeduplicationIndex, Recollection
 from .clock import HostClock
 from .settings import DeviceSettings
 from .transport.link import Defer
 
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 1.0
+_FIRST_PAUSE_S = 0.1
+"""The pause before the first attempt to reconnect. It is short, so that a brief loss of the link costs little data."""
+
+_LONGEST_PAUSE_S = 1.0
+"""The pause doubles up to this, which trades needless attempts against the delay after a device has returned."""
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Context:
-    """Where a driver's records go, its clock, and how far each channel and source had come when the daemon started.
-
-    `defer` takes work that may wait until the next commit. It is None where samples are wanted at once.
-    `recall` reads what the sessions say of a folder's files. It blocks, and each answer is fuller than the last.
-    """
+    """What the daemon gives to every driver."""
 
     emit: Callable[[Input], None]
+    """Takes a record for the journal."""
+
     clock: HostClock = field(default_factory=HostClock)
+    """The clock by which all records are timed."""
+
     positions: Mapping[str, Position] = field(default_factory=dict)
+    """How far each channel had come when the daemon started."""
+
     ledgers: Mapping[str, DeduplicationIndex] = field(default_factory=dict)
+    """The de-duplication index of each source of parts, as it was when the daemon started."""
+
     defer: Defer | None = None
+    """Takes work that may wait until the next commit. It is None where samples are wanted at once."""
+
     recall: Callable[[str], Iterable[Recollection]] = lambda device: ()
+    """Reads what the sessions say of a folder's files. It blocks, and each answer is fuller than the last."""
 
 
 _S = TypeVar("_S", bound=DeviceSettings)
 
 
 class Driver(ABC, Generic[_S]):
-    """Each connection is `open`, `start`, `acquire`, `close`. Any of them raises `LinkError` to have it made anew."""
+    """The base of all drivers. A driver talks to one device, and turns what that sends into records.
+
+    For each connection, `open`, `start`, `acquire` and `close` are called in this order. Any of them may raise
+    `LinkError` to have the connection made anew.
+    """
 
     settings_type: ClassVar[type[DeviceSettings]]
+    """The model of the device's table in the config."""
 
     def __init__(self, name: str, settings: _S, context: Context) -> None:
-        self.name, self.settings, self.context = name, settings, context
+        self.name = name
+        self.settings = settings
+        self.context = context
 
     @abstractmethod
     async def open(self) -> str:
         """Connects and says what it found. It changes nothing in the device, so `dopusk check` can call it."""
 
     async def check(self) -> str:
-        """What `dopusk check` says. It may also raise for a fault that would not end the connection."""
+        """Describes the device for `dopusk check`. It may also raise for a fault that would not end a connection."""
         return await self.open()
 
     async def start(self) -> None:
@@ -64,7 +82,7 @@ class Driver(ABC, Generic[_S]):
         raise NotImplementedError
 
     def notice(self, records: Sequence[Record]) -> None:
-        """Hears of everything that the cell has just recorded."""
+        """Is called with everything that the cell has just recorded, from all of its devices."""
 
     @abstractmethod
     async def close(self) -> None:
@@ -72,35 +90,70 @@ class Driver(ABC, Generic[_S]):
 
 
 async def keep_connected(driver: Driver) -> NoReturn:
-    """Records each change of the link, and a `device_lost` fault when it stays down."""
-    emit, now_ns, loop = driver.context.emit, driver.context.clock.now_ns, asyncio.get_running_loop()
-    down_since, problem, reported_lost, pause_s = loop.time(), None, False, _FIRST_PAUSE_S
+    """Connects a driver, and connects it again after every failure.
+
+    It records each change of the link, and a `device_lost` fault when the link stays down.
+    """
+    loop = asyncio.get_running_loop()
+    reporter = _LinkReporter(driver)
+    down_since_s = loop.time()
+    pause_s = _FIRST_PAUSE_S
     while True:
-        online_since = None
+        online_since_s = None
         try:
             try:
-                found = await driver.open()
+                description = await driver.open()
                 await driver.start()
-                online_since, problem, reported_lost = loop.time(), None, False
-                emit(DeviceStatus(now_ns(), driver.name, True, found))
-                words = _("{device} is connected again.", device=driver.name)
-                emit(Condition.saying(now_ns(), "device_lost", driver.name, False, words))
+                online_since_s = loop.time()
+                reporter.report_online(description)
                 await driver.acquire()
             finally:
                 await driver.close()
         except Exception as error:  # one driver's bug must not stop the other devices
-            if online_since is not None:
-                down_since = loop.time()
-                if down_since - online_since > _LONGEST_PAUSE_S:  # a link that fails at once is not retried faster
+            if online_since_s is not None:
+                down_since_s = loop.time()
+                # A link that fails as soon as it is made is not retried faster.
+                if down_since_s - online_since_s > _LONGEST_PAUSE_S:
                     pause_s = _FIRST_PAUSE_S
-            if problem is None or text_of(error).en != problem.en:
-                problem = text_of(error)
-                emit(DeviceStatus(now_ns(), driver.name, False, problem.en))
-                if not isinstance(error, OperationError):
-                    log.exception("the driver of %s failed", driver.name)
-        if problem and not reported_lost and loop.time() - down_since >= driver.settings.lost_after_s:
-            reported_lost = True
-            words = _("No data from {device}: {problem}.", device=driver.name, problem=problem)
-            emit(Condition.saying(now_ns(), "device_lost", driver.name, True, words))
+            reporter.report_failure(error)
+        if loop.time() - down_since_s >= driver.settings.lost_after_s:
+            reporter.report_lost()
         await asyncio.sleep(pause_s)
         pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
+
+class _LinkReporter:
+    """Records the state of one device's link, and does not repeat itself while the attempts to connect go on."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._device = driver.name
+        self._emit = driver.context.emit
+        self._now_ns = driver.context.clock.now_ns
+        self._problem: Text | None = None
+        self._has_reported_lost = False
+
+    def report_online(self, description: str) -> None:
+        """Records that the device is connected, which ends a `device_lost` fault."""
+        self._problem = None
+        self._has_reported_lost = False
+        self._emit(DeviceStatus(self._now_ns(), self._device, True, description))
+        text = _("{device} is connected again.", device=self._device)
+        self._emit(Condition.saying(self._now_ns(), "device_lost", self._device, False, text))
+
+    def report_failure(self, error: Exception) -> None:
+        """Records why the device is offline, unless the last attempt failed for the same reason."""
+        problem = text_of(error)
+        if self._problem is not None and problem.en == self._problem.en:
+            return
+        self._problem = problem
+        self._emit(DeviceStatus(self._now_ns(), self._device, False, problem.en))
+        if not isinstance(error, OperationError):
+            log.error("the driver of %s failed", self._device, exc_info=error)
+
+    def report_lost(self) -> None:
+        """Raises the `device_lost` fault, once for each time that the device is away."""
+        if self._problem is None or self._has_reported_lost:
+            return
+        self._has_reported_lost = True
+        text = _("No data from {device}: {problem}.", device=self._device, problem=self._problem)
+        self._emit(Condition.saying(self._now_ns(), "device_lost", self._device, True, text))

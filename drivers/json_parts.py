@@ -1,4 +1,4 @@
-"""A sender of parts as JSON. It has no link of its own: the daemon's MQTT client and web server take its messages."""
+"""The driver of a sender of parts as JSON (docs/sources.md)."""
 
 import asyncio
 from typing import NoReturn
@@ -8,10 +8,12 @@ from .settings import PartSettings
 
 
 class JsonSettings(PartSettings):
-    pass
+    """The config keys of a sender of parts as JSON."""
 
 
 class JsonDriver(Driver[JsonSettings]):
+    """A driver that only waits. It has no link: the daemon's MQTT client and web server take the messages."""
+
     settings_type = JsonSettings
 
     async def open(self) -> str:

@@ -9,6 +9,8 @@ from .base import Driver
 from .settings import DeviceSettings
 
 GROUP = "dopusk.drivers"
+"""The group of entry points under which other packages offer their drivers."""
+
 BUILT_IN = {
     "api1": "box.driver:BoxDriver",
     "api2": "box.driver:BoxDriver",
@@ -20,10 +22,14 @@ BUILT_IN = {
     "folder": "folder.driver:FolderDriver",
     "json": "json_parts:JsonDriver",
 }
+"""The module, within this package, and the class of each of our own drivers."""
 
 
-class _Catalog(Mapping[str, type[Driver]]):
-    """A name that is unknown, or whose package is broken, raises `InputError`. Built-in names cannot be taken over."""
+class _Registry(Mapping[str, type[Driver]]):
+    """Finds a driver's class by its name, among our own and then among those of other packages.
+
+    A name that is unknown, or whose package is broken, raises `InputError`. Built-in names cannot be taken over.
+    """
 
     def __getitem__(self, name: str) -> type[Driver]:
         if name in BUILT_IN:
@@ -32,22 +38,30 @@ class _Catalog(Mapping[str, type[Driver]]):
             case ():
                 raise InputError(f'there is no driver "{name}"; {suggest(name, self)}')
             case (only,):
-                return _load(only)
+                return _load_plug_in(only)
             case several:
-                raise InputError(f'{" and ".join(map(_package, several))} each have a driver "{name}"; keep only one')
+                packages = " and ".join(_package_of(entry) for entry in several)
+                raise InputError(f'{packages} each have a driver "{name}"; keep only one')
 
     def __contains__(self, name: object) -> bool:
-        return name in tuple(iter(self))
+        return name in self._names()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys([*BUILT_IN, *sorted(entry_points(group=GROUP).names)]))
+        return iter(self._names())
 
     def __len__(self) -> int:
-        return sum(1 for _ in self)
+        return len(self._names())
+
+    def _names(self) -> list[str]:
+        """The built-in names, followed by those of plug-ins. No driver is imported for this."""
+        offered = sorted(entry_points(group=GROUP).names)
+        plug_ins = [name for name in offered if name not in BUILT_IN]
+        return [*BUILT_IN, *plug_ins]
 
 
-def _load(entry: EntryPoint) -> type[Driver]:
-    broken = f'the driver "{entry.name}" of the package {_package(entry)} is broken: {entry.value}'
+def _load_plug_in(entry: EntryPoint) -> type[Driver]:
+    """Imports the driver of another package, and checks that it can be used as one."""
+    broken = f'the driver "{entry.name}" of the package {_package_of(entry)} is broken: {entry.value}'
     try:
         driver = entry.load()
     except (Exception, SystemExit) as error:
@@ -62,8 +76,8 @@ def _load(entry: EntryPoint) -> type[Driver]:
     return driver
 
 
-def _package(entry: EntryPoint) -> str:
+def _package_of(entry: EntryPoint) -> str:
     return entry.dist.name if entry.dist else entry.module
 
 
-DRIVERS: Mapping[str, type[Driver]] = _Catalog()
+DRIVERS: Mapping[str, type[Driver]] = _Registry()

@@ -1,121 +1,65 @@
-"""A folder into which a gauge or a measuring machine writes its results."""
+"""The driver of a folder into which a gauge or a measuring machine writes its results."""
 
 import asyncio
-import codecs
 import copy
 import logging
 import re
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
-from pathlib import Path
-from typing import Annotated, Literal, NoReturn, TypeVar
-
-from pydantic import AfterValidator, Field
+from typing import NoReturn, TypeVar
 
 from ...core.errors import InputError
-from ...core.records import Condition, Part, Record, Taken
-from ...core.settings import Positive, Whole
-from ...core.translation import Rendered, Text, _, joined, text_of
+from ...core.records import FileIndex, Part, Record, Taken
+from ...core.translation import Rendered, _, text_of
 from ...protocols.gauges.deduplication import DeduplicationIndex, Recollection, age_of
-from ...protocols.gauges.files import MAX_GAUGE_FILE_BYTES, GaugeFile, read_gauge_file
-from ...protocols.tables.dates import DateOrder
-from ...protocols.tables.options import TableOptions
+from ...protocols.gauges.files import MAX_GAUGE_FILE_BYTES, GaugeFile, GaugeRow, read_gauge_file
 from ..base import Context, Driver
-from ..settings import PartSettings, beside_config
+from ..clock import MICROSECOND
 from ..transport.link import LinkError
+from .alerts import FileAlerts
 from .listing import Listing, shown
 from .scanner import Batch, Scanner
+from .settings import FolderSettings
 from .survey import first_index, index_in_place_of_floor
 
 _LONGEST_POLL_S = 0.5
+"""The folder is looked at twice in each settling time, and at least this often."""
+
 _ANSWER_S = 120
-_MOST_ALERTS = _MOST_NOTES = 20
-_MORE_BAD_FILES = _("Further bad files are reported as these are mended.")
-_WHOLE_FOLDER = "."
-"""Stands for a file's name in the alert about files in doubt. No file can have it."""
-_NAMED_DOUBTS = 5
-_NO_DOUBTS = _("No file is in doubt any longer.")
-_MORE_DOUBTS = _("More files are in doubt: see the new alert.")
-_MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
+"""A call that takes longer means that the share is dead. It is long, so that a large folder on a slow one passes."""
+
+_MOST_NOTES = 20
+"""The table reader's remarks are logged once each, until there have been this many."""
+
+_MEBIBYTE = 1 << 20
 
 _T = TypeVar("_T")
 
 log = logging.getLogger(__name__)
 
 
-def _check_encoding(name: str) -> str:
-    try:
-        codecs.lookup(name)
-    except LookupError:
-        raise ValueError("should be the name of an encoding, such as cp1251 or cp1252") from None
-    return name
-
-
-def _check_pattern(pattern: str) -> str:
-    if not pattern or "/" in pattern:
-        raise ValueError('should match names within the folder, as "*.csv"; a subfolder needs a device of its own')
-    return pattern
-
-
-class FolderSettings(PartSettings):
-    path: Annotated[Path, AfterValidator(beside_config)]
-    pattern: Annotated[str, AfterValidator(_check_pattern)] | None = None
-    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
-    time_columns: Annotated[list[str], Field(max_length=2)] | None = None
-    separator: Literal["comma", "semicolon", "tab", "space", "bar"] | None = None
-    decimal: Literal["comma", "point"] | None = None
-    header: Annotated[Whole, Field(ge=0)] | None = None
-    sheet: str | None = None
-    dates: DateOrder | None = None
-    settle_s: Positive = 2
-    earlier_files: Annotated[Whole, Field(ge=0)] = 100
-
-    @property
-    def options(self) -> TableOptions:
-        separator, decimal = _MARKS.get(self.separator or ""), _MARKS.get(self.decimal or "")
-        return TableOptions(self.encoding, separator, decimal, self.header, self.sheet, self.dates)
-
-    def takes(self, file: Path) -> bool:
-        return file.resolve().parent == self.path.resolve() and Listing(self.path, self.pattern).is_wanted(file.name)
-
-
-def _in_keys(message: str) -> str:
-    """The table reader's advice names the options of a command."""
-    message = re.sub(r"--(encoding|separator|decimal|dates) ([\w-]+)", r'\1 = "\2"', message)
-    return re.sub(r"--(header|sheet)\b", r"the key \1", message.replace("--header LINE", "--header"))
-
-
-def _edited(text: Text, edit: Callable[[str], str]) -> Text:
-    """The text with the same edit made in every language."""
-    return Rendered({language: edit(message) for language, message in text.in_every_language().items()})
-
-
-def _words_of_doubt(folder: Path, names: Sequence[str]) -> Text:
-    examples = ", ".join(names[:_NAMED_DOUBTS]) + (", …" if len(names) > _NAMED_DOUBTS else "")
-    return _(
-        "Files in {folder} are not taken, as they may have been taken before: {examples} ({count} in all, "
-        "listed in the log). Touch those that are new, and move the others out of the folder.",
-        folder=folder,
-        examples=examples,
-        count=len(names),
-    )
-
-
 class FolderDriver(Driver[FolderSettings]):
+    """Records each row of the folder's files as a part, exactly once.
+
+    The `Scanner` decides what is new. This class runs it in a thread, and records what it gives.
+    """
+
     settings_type = FolderSettings
 
     def __init__(self, name: str, settings: FolderSettings, context: Context) -> None:
         super().__init__(name, settings, context)
-        self._ledger = copy.deepcopy(context.ledgers.get(name, DeduplicationIndex()))
+        self._known = copy.deepcopy(context.ledgers.get(name, DeduplicationIndex()))
+        """Our own copy of the de-duplication index, in which each batch is entered as it is emitted."""
         self._listing = Listing(settings.path, settings.pattern)
+        self._alerts = FileAlerts(name, settings.path, self._known, context)
         self._job: Future | None = None
-        self._notes: set[str] = set()
-        self._logged: set[str] = set()
-        self._reported_doubts: set[str] = set()
+        """The latest call that was made in a thread."""
+        self._logged_notes: set[str] = set()
         self._unrecorded: Taken | None = None
+        """The last record of the batch whose commit is awaited."""
         self._recorded = asyncio.Event()
 
     async def open(self) -> str:
@@ -126,22 +70,12 @@ class FolderDriver(Driver[FolderSettings]):
         return await self._in_thread(self._describe)
 
     async def acquire(self) -> NoReturn:
-        settings = self.settings
         while True:
             self._listing.forget()
-            if self._ledger.index is None:
-                await self._survey()
-                continue
-            scanner = await self._in_thread(
-                partial(Scanner, self._listing, self._read, self._ledger, settings.settle_s)
-            )
-            while not scanner.is_full:
-                batches = scanner.poll()
-                while batch := await self._in_thread(partial(next, batches, None)):
-                    await self._record(batch)
-                self._report(scanner.problems)
-                self._report_doubts(scanner.doubts)
-                await asyncio.sleep(min(settings.settle_s / 2, _LONGEST_POLL_S))
+            if self._known.index is None:
+                await self._record(Batch(index=await self._survey()))
+            else:
+                await self._scan()
 
     def notice(self, records: Sequence[Record]) -> None:
         if self._unrecorded and any(record is self._unrecorded for record in records):
@@ -151,124 +85,109 @@ class FolderDriver(Driver[FolderSettings]):
     async def close(self) -> None:
         """Nothing is held open."""
 
-    async def _survey(self) -> None:
-        """Records the folder's first index, which says once and for all which of its files are not to be taken."""
-        if self._ledger.floor is None:
-            survey = partial(first_index, self._listing, self._read, self.settings.earlier_files)
-        else:
-            recollection = Recollection(time.time_ns(), self._ledger.floor)
-            recollections = iter(self.context.recall(self.name))
-            while fuller := await self._in_thread(partial(next, recollections, None)):
-                recollection = fuller
-            survey = partial(index_in_place_of_floor, self._listing, self._read, self._ledger, recollection)
-        await self._record(Batch(index=await self._in_thread(survey)))
+    async def _survey(self) -> FileIndex:
+        """Makes the folder's first index, which says once and for all which of its files are not to be taken."""
+        if self._known.floor is None:
+            return await self._in_thread(partial(first_index, self._listing, self._read, self.settings.earlier_files))
+        recollection = Recollection(time.time_ns(), self._known.floor)
+        recollections = iter(self.context.recall(self.name))
+        while fuller := await self._in_thread(partial(next, recollections, None)):
+            recollection = fuller
+        survey = partial(index_in_place_of_floor, self._listing, self._read, self._known, recollection)
+        return await self._in_thread(survey)
+
+    async def _scan(self) -> None:
+        """Follows the folder with one scanner, until that has grown so large that a new one is needed."""
+        settle_s = self.settings.settle_s
+        scanner = await self._in_thread(partial(Scanner, self._listing, self._read, self._known, settle_s))
+        while not scanner.is_full:
+            batches = scanner.poll()
+            while batch := await self._in_thread(partial(next, batches, None)):
+                await self._record(batch)
+            self._alerts.report_problems(scanner.problems)
+            self._alerts.report_doubts(scanner.doubts)
+            await asyncio.sleep(min(settle_s / 2, _LONGEST_POLL_S))
 
     async def _record(self, batch: Batch) -> None:
-        """What is emitted without a pause shares a commit. While the journal is behind, the files are the queue."""
-        emit, now_ns = self.context.emit, self.context.clock.now_ns
-        for line, fields, moment in batch.rows:  # a moment with no zone is in this computer's
-            measured_ns = (
-                round(moment.timestamp() * 1e6) * 1000 if moment else min(batch.marks[0].modified_ns, now_ns())
-            )
-            emit(Part(now_ns(), self.name, line, fields, measured_ns))
+        """Emits a batch, and waits until it is in the journal. While the journal is behind, the files are the queue.
+
+        Nothing may be awaited between the parts and their `Taken`, so that they share one commit.
+        """
+        emit = self.context.emit
+        now_ns = self.context.clock.now_ns
+        for row in batch.rows:
+            measured_ns = self._measured_ns(row, batch.marks[0].modified_ns)
+            emit(Part(now_ns(), self.name, row.line, row.fields, measured_ns))
         self._recorded.clear()
         taken = Taken(now_ns(), self.name, batch.marks, index=batch.index, unfinished_date_ns=batch.unfinished_date_ns)
         self._unrecorded = taken
-        self._ledger.take(taken)
+        self._known.take(taken)
         emit(taken)
         await self._recorded.wait()
 
-    def _report(self, problems: Mapping[str, Text | None]) -> None:
-        """Keeps an alert open for each bad file. Those for which there is no room are logged."""
-        alerted = set(self._ledger.bad_files) - {_WHOLE_FOLDER}
-        for name in sorted(alerted - problems.keys()):
-            self._tell(name, False, _("{name} has been mended or removed.", name=name))
-        alerted &= problems.keys()
-        self._logged &= problems.keys()
-        for name, problem in problems.items():
-            if problem is None or name in alerted:
-                continue
-            if len(alerted) < _MOST_ALERTS:
-                alerted.add(name)
-                why = _edited(problem, lambda message: message.rstrip("."))
-                words = _("A file in {folder} is not taken: {reason}.", folder=self.settings.path, reason=why)
-                if len(alerted) == _MOST_ALERTS:
-                    words = joined(" ", [words, _MORE_BAD_FILES])
-                self._tell(name, True, words)
-            elif name not in self._logged:
-                self._logged.add(name)
-                log.warning("%s: a file is not taken: %s", self.name, problem)
-
-    def _report_doubts(self, doubts: Set[str]) -> None:
-        """Keeps one alert open for all the files that may have been taken before. It is raised anew if more appear."""
-        has_grown = not doubts <= self._reported_doubts
-        is_open = _WHOLE_FOLDER in self._ledger.bad_files
-        if is_open and not doubts:
-            self._tell(_WHOLE_FOLDER, False, _NO_DOUBTS)
-        elif has_grown:
-            for name in sorted(doubts - self._reported_doubts):
-                log.warning("%s: %s may have been taken before; touch it if it is new", self.name, name)
-            if is_open and self._reported_doubts:
-                self._tell(_WHOLE_FOLDER, False, _MORE_DOUBTS)
-            self._tell(_WHOLE_FOLDER, True, _words_of_doubt(self.settings.path, sorted(doubts)))
-        self._reported_doubts = set(doubts)
-
-    def _tell(self, name: str, is_bad: bool, words: Text) -> None:
-        self._ledger.note_bad_file(name, is_bad)
-        self.context.emit(
-            Condition.saying(self.context.clock.now_ns(), "bad_file", f"{self.name}/{name}", is_bad, words)
-        )
+    def _measured_ns(self, row: GaugeRow, file_date_ns: int) -> int:
+        """When a part was measured: at the time in its row, or else at its file's date, unless that is to come."""
+        if row.measured:  # a time with no zone is in this computer's
+            return round(row.measured.timestamp() * 1e6) * MICROSECOND
+        return min(file_date_ns, self.context.clock.now_ns())
 
     def _read(self, name: str) -> GaugeFile:
+        """Reads one of the folder's files. It blocks, and raises `InputError` for a file that cannot be taken."""
         settings = self.settings
+        label = shown(name)
         with (settings.path / name).open("rb") as file:
             data = file.read(MAX_GAUGE_FILE_BYTES + 1)
         if len(data) > MAX_GAUGE_FILE_BYTES:
-            raise InputError(
-                _(
-                    "{name} is over {limit} MiB; have the gauge begin a new file",
-                    name=shown(name),
-                    limit=MAX_GAUGE_FILE_BYTES >> 20,
-                )
-            )
+            limit = MAX_GAUGE_FILE_BYTES // _MEBIBYTE
+            raise InputError(_("{name} is over {limit} MiB; have the gauge begin a new file", name=label, limit=limit))
         try:
-            found = read_gauge_file(data, shown(name), settings.columns, settings.options, settings.time_columns)
+            gauge_file = read_gauge_file(data, label, settings.columns, settings.options, settings.time_columns)
         except InputError as error:
-            raise InputError(_edited(text_of(error), _in_keys)) from None
+            messages = text_of(error).in_every_language()
+            reworded = {language: _with_config_keys(message) for language, message in messages.items()}
+            raise InputError(Rendered(reworded)) from None
         except Exception as error:  # one strange file must not hold up all that follow it
-            raise InputError(
-                _("{name} cannot be read as a table: {error}", name=shown(name), error=repr(error))
-            ) from None
-        for note in set(found.notes) - self._notes if len(self._notes) < _MOST_NOTES else ():
-            self._notes.add(note)
-            log.warning("%s: %s: %s", self.name, shown(name), _in_keys(note))
-        return found
+            raise InputError(_("{name} cannot be read as a table: {error}", name=label, error=repr(error))) from None
+        self._log_notes(label, gauge_file.notes)
+        return gauge_file
+
+    def _log_notes(self, label: str, notes: Sequence[str]) -> None:
+        if len(self._logged_notes) >= _MOST_NOTES:
+            return
+        for note in set(notes) - self._logged_notes:
+            self._logged_notes.add(note)
+            log.warning("%s: %s: %s", self.name, label, _with_config_keys(note))
 
     def _describe(self) -> str:
+        """Says what the folder holds, and raises `LinkError` if its newest file would not be taken. It blocks."""
         self._listing.refresh()
-        path, stamps = self.settings.path, self._listing.stamps
+        path = self.settings.path
+        stamps = self._listing.stamps
         names = [name for name, stamp in stamps.items() if stamp.size]
+        if not names and self.settings.pattern:
+            return f"{path} has no files that match {self.settings.pattern} yet"
         if not names:
-            return f"{path} has no files {f'that match {self.settings.pattern} ' if self.settings.pattern else ''}yet"
+            return f"{path} has no files yet"
         newest = max(names, key=lambda name: age_of(name, stamps[name].modified_ns))
-        found = f"{path} has {len(names)} file{'s' * (len(names) > 1)}"
+        found = f"{path} has {_counted(len(names), 'file')}"
         try:
-            count = len(self._read(newest).rows)
+            parts = len(self._read(newest).rows)
         except OSError as error:
             raise LinkError(f"{found}, but {shown(newest)}: {error.strerror}; let this user read it") from None
         except InputError as error:
             raise LinkError(f"{found}, but the newest would not be taken: {error}") from None
-        return f"{found}; the newest, {shown(newest)}, has every column and {count} part{'s' * (count != 1)}"
+        return f"{found}; the newest, {shown(newest)}, has every column and {_counted(parts, 'part')}"
 
     async def _in_thread(self, work: Callable[[], _T]) -> _T:
-        """A dead share can block a call for ever. In asyncio's own threads, that would keep the daemon from ending."""
-        silence = LinkError(
-            _("the folder {folder} does not answer; check its server and the network", folder=self.settings.path)
-        )
+        """Makes a blocking call in a thread of its own. No further one is begun while the last has not returned.
+
+        A dead share can block a call for ever. In asyncio's own threads, that would keep the daemon from ending.
+        """
         if self._job and not self._job.done():
-            raise silence
-        job = self._job = Future[_T]()
+            raise self._no_answer()
+        job = Future[_T]()
         job.set_running_or_notify_cancel()
+        self._job = job
 
         def run() -> None:
             try:
@@ -281,4 +200,19 @@ class FolderDriver(Driver[FolderSettings]):
             async with asyncio.timeout(_ANSWER_S):
                 return await asyncio.wrap_future(job)
         except TimeoutError:
-            raise silence from None
+            raise self._no_answer() from None
+
+    def _no_answer(self) -> LinkError:
+        folder = self.settings.path
+        return LinkError(_("the folder {folder} does not answer; check its server and the network", folder=folder))
+
+
+def _with_config_keys(message: str) -> str:
+    """Rewords the table reader's advice, which names the options of a command, to name the keys of the config."""
+    message = re.sub(r"--(encoding|separator|decimal|dates) ([\w-]+)", r'\1 = "\2"', message)
+    message = message.replace("--header LINE", "--header")
+    return re.sub(r"--(header|sheet)\b", r"the key \1", message)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

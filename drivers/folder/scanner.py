@@ -12,7 +12,7 @@ from ...core.translation import Text, joined, text_of
 from ...protocols.gauges.deduplication import BEGINNING, IN_DOUBT, UNREAD, Age, DeduplicationIndex, age_of, name_key
 from ...protocols.gauges.files import GaugeFile, GaugeRow
 from .listing import Listing, Stamp, shown
-from .memory import READ, Memory
+from .memory import Memory
 from .survey import Read, read_digest
 
 PATIENCE = 5
@@ -21,20 +21,29 @@ PATIENCE = 5
 FILES_BETWEEN_REVIEWS = 5000
 """A file that has left the folder is forgotten at the second review, so after at least this many further files."""
 
-# A batch is one commit, which other devices' records wait for. Its cost grows with its rows and with its cells.
 _ROWS_PER_BATCH = 200
+"""A batch is one commit, which other devices' records wait for, and its cost grows with its rows."""
+
 _CELLS_PER_BATCH = 3000
+"""That cost also grows with its cells, so a wide table gets fewer rows in a batch."""
 
 _BUSY_FILES = 20
 """The latest files are looked at in every poll, since they are the ones that grow."""
+
 _RETRY_S = 30
+"""A file that could not be opened is tried again after this long, since new rights do not change its stamp."""
+
 _LONGEST_HOLD_S = 30
+"""How long, besides the patience, a file waits behind an unfinished older one. It trades order against delay."""
+
 _LEARNING_S = 0.03
 """The time in each poll for reading files that were passed over."""
+
 _SAVES_WHILE_LEARNING = 10
 """Each save records the whole index, so there are few of them however many files there are."""
+
 _MOST_MARKS = 200_000
-"""The memory also holds early versions of files, which the ledger drops. After this many it is made anew."""
+"""The memory also holds early versions of files, which the index drops. After this many it is made anew."""
 
 
 @dataclass(frozen=True)
@@ -43,39 +52,49 @@ class Batch:
 
     rows: list[GaugeRow] = field(default_factory=list)
     marks: tuple[FileMark, ...] = ()
+    """How far the file has been taken, once these rows have."""
     index: FileIndex | None = None
+    """A new index of the older files, in place of the last."""
     unfinished_date_ns: int | None = None
+    """The file's date, if other files of that date are still waiting."""
 
 
 @dataclass
 class _Waiting:
+    """A file that has come or changed, and has not been dealt with yet. Times are of `time.monotonic`."""
+
     since_s: float
+    """When it began to wait."""
     changed_s: float
+    """When it was last seen to change."""
 
 
 class Scanner:
-    """Follows a folder that has been surveyed. Each batch must be entered in `ledger` before the next is asked for.
+    """Follows a folder that has been surveyed. Each batch must be entered in `known` before the next is asked for.
 
-    A file is new unless the ledger knows it or its rows. Its date only sets the order in which it is taken.
+    A file is new unless that de-duplication index has it or its rows. Its date only sets the order of taking.
     """
 
-    def __init__(self, listing: Listing, read: Read, ledger: DeduplicationIndex, settle_s: float) -> None:
+    def __init__(self, listing: Listing, read: Read, known: DeduplicationIndex, settle_s: float) -> None:
         self._listing = listing
         self._read = read
-        self._ledger = ledger
+        self._known = known
         self._settle_s = settle_s
         self._patience_s = PATIENCE * settle_s
         self._waiting: dict[str, _Waiting] = {}
         self._retry_at_s: dict[str, float] = {}
-        self._busy = deque((mark.name for mark in ledger.files), _BUSY_FILES)
+        self._busy = deque((mark.name for mark in known.files), _BUSY_FILES)
         self._unread: list[str] = []
+        """The files that were passed over and have yet to be learnt, from the oldest."""
         self._present_keys: set[str] | None = None
+        """The keys of the names in the folder, or None if they have not been worked out since the last change."""
         self._marks_made = 0
 
         listing.refresh()
         labels = {name: shown(name) for name in listing.stamps}
-        self._memory = Memory(ledger, labels.values())
-        self.problems: dict[str, Text | None] = dict.fromkeys(set(ledger.bad_files) & set(labels.values()))
+        self._memory = Memory(known, labels.values())
+        bad_before = set(known.bad_files) & set(labels.values())
+        self.problems: dict[str, Text | None] = dict.fromkeys(bad_before)
         """A message for each bad file, or None for one that was bad before and has not been read again."""
         self.doubts: set[str] = set()
         """The files that are not taken, because they may have been before."""
@@ -83,13 +102,14 @@ class Scanner:
         now_s = time.monotonic()
         for name in sorted(labels, key=self._age):
             if verdict := self._memory.verdict(labels[name], listing.stamps[name]):
-                self._note(name, verdict)
+                self._note_unchanged(name, verdict)
             else:
                 self._waiting[name] = _Waiting(now_s, now_s)
         self._learnt_per_save = 1 + len(self._unread) // _SAVES_WHILE_LEARNING
 
     @property
     def is_full(self) -> bool:
+        """Whether its memory has grown so large that a new scanner should take over."""
         return self._marks_made > _MOST_MARKS
 
     def poll(self) -> Iterator[Batch]:
@@ -99,7 +119,7 @@ class Scanner:
         self._learn_some()
         self._memory.close_dates(but={self._listing.stamps[name].modified_ns for name in self._waiting})
 
-        index = self._ledger.index or FileIndex()
+        index = self._known.index or FileIndex()
         learnt = self._memory.learnt
         if index.unreviewed >= FILES_BETWEEN_REVIEWS:
             yield Batch(index=self._memory.reviewed(index, map(shown, self._listing.stamps)))
@@ -109,8 +129,8 @@ class Scanner:
     def _age(self, name: str) -> Age:
         return age_of(shown(name), self._listing.stamps[name].modified_ns)
 
-    def _note(self, name: str, verdict: str) -> None:
-        """Deals with a file that is as the ledger has it."""
+    def _note_unchanged(self, name: str, verdict: str) -> None:
+        """Deals with a file that is as the index has it."""
         self.problems.pop(shown(name), None)
         if verdict == UNREAD:
             self._unread.append(name)
@@ -126,33 +146,39 @@ class Scanner:
             self._present_keys = None
             self.doubts.discard(shown(name))
             if name in stamps:
-                self._waiting.setdefault(name, _Waiting(now_s, now_s)).changed_s = now_s
+                waiting = self._waiting.setdefault(name, _Waiting(now_s, now_s))
+                waiting.changed_s = now_s
             else:
                 self._waiting.pop(name, None)
                 self.problems.pop(shown(name), None)
-        for name in [name for name, at_s in self._retry_at_s.items() if at_s <= now_s]:
+        due_for_retry = [name for name, at_s in self._retry_at_s.items() if at_s <= now_s]
+        for name in due_for_retry:
             del self._retry_at_s[name]
             if name in stamps:
-                self._waiting.setdefault(name, _Waiting(0, 0))
+                self._waiting.setdefault(name, _Waiting(since_s=0, changed_s=0))  # it need not settle again
         return now_s
 
     def _take_waiting(self, now_s: float) -> Iterator[Batch]:
+        """Gives the batches of the waiting files that are ready, from the oldest file on."""
         stamps = self._listing.stamps
         waiting_by_date = Counter(stamps[name].modified_ns for name in self._waiting)
-        is_held = False
+        is_older_waiting = False
         for name in sorted(self._waiting, key=self._age):
-            if is_held and now_s - self._waiting[name].since_s < _LONGEST_HOLD_S + self._patience_s:
+            if is_older_waiting and now_s - self._waiting[name].since_s < _LONGEST_HOLD_S + self._patience_s:
                 continue  # behind an older file, so that parts keep their order
-            batches = self._try(name, now_s)
+            batches = self._try_file(name, now_s)
             date_ns = stamps[name].modified_ns
             if name in self._waiting:
-                is_held = True
+                is_older_waiting = True
             else:
                 waiting_by_date[date_ns] -= 1
             for batch in batches:
                 # After a stop between two twins, the second must not be mistaken for the first under a new name.
-                is_begun = bool(batch.rows) or self._ledger.unfinished_date_ns == date_ns
-                yield replace(batch, unfinished_date_ns=date_ns) if is_begun and waiting_by_date[date_ns] else batch
+                is_date_begun = bool(batch.rows) or self._known.unfinished_date_ns == date_ns
+                if is_date_begun and waiting_by_date[date_ns]:
+                    yield replace(batch, unfinished_date_ns=date_ns)
+                else:
+                    yield batch
 
     def _learn_some(self) -> None:
         """Reads files that were passed over, newest first, so that they are known if they are touched or copied."""
@@ -165,71 +191,83 @@ class Scanner:
                 if digest != UNREAD:
                     self._memory.learn(FileMark(shown(name), *stamp, digest))
 
-    def _try(self, name: str, now_s: float) -> list[Batch]:
+    def _try_file(self, name: str, now_s: float) -> list[Batch]:
         """What a waiting file gives now. One that is not yet finished with stays among the waiting."""
         waiting = self._waiting[name]
         stamp = self._listing.stamps[name]
-        is_quiet = now_s - waiting.changed_s >= self._settle_s
-        is_left = now_s - waiting.changed_s >= self._patience_s
+        unchanged_s = now_s - waiting.changed_s
+        has_settled = unchanged_s >= self._settle_s
+        is_left_alone = unchanged_s >= self._patience_s
         is_overdue = now_s - waiting.since_s >= self._patience_s
-        if not is_quiet and not is_overdue:
+        if not has_settled and not is_overdue:
             return []
         batches: list[Batch] = []
         try:
             verdict = self._memory.verdict(shown(name), stamp)
-            if verdict and verdict != READ:
-                self._note(name, verdict)
+            if verdict in (UNREAD, IN_DOUBT):
+                self._note_unchanged(name, verdict)
             elif stamp.size:
                 file = self._read(name)
-                if not is_quiet or self._listing.stamp(name) != stamp or (file.ends_in_a_line and not is_left):
-                    beginning = Stamp(stamp.modified_ns, BEGINNING)
-                    return self._new_rows(name, beginning, file, len(file.rows) - 1) if is_overdue else []
+                is_changing = not has_settled or self._listing.stamp(name) != stamp
+                may_lack_its_end = file.ends_in_a_line and not is_left_alone
+                if is_changing or may_lack_its_end:
+                    return self._all_but_last_row(name, stamp, file) if is_overdue else []
                 batches = self._new_rows(name, stamp, file, len(file.rows))
             self.problems.pop(shown(name), None)
         except (InputError, OSError) as error:
-            if not is_left:
-                return []
-            problem = text_of(error)
-            if isinstance(error, OSError):
-                self._listing.probe()
-                self._retry_at_s[name] = now_s + _RETRY_S
-                problem = joined(": ", [shown(name), text_of(error.strerror)])
-            self.problems[shown(name)] = problem
+            if not is_left_alone:
+                return []  # it may only be half written
+            self._note_problem(name, error, now_s)
         del self._waiting[name]
         if name not in self._busy:
             self._busy.append(name)
         return batches
 
-    def _moved(self, name: str, stamp: Stamp, file: GaugeFile) -> list[Batch]:
-        """The mark of a file whose rows are not known, but which has the date and size of one that has left."""
-        if not self._memory.has_unread_with(stamp):
-            return []
-        if self._present_keys is None:
-            self._present_keys = {name_key(shown(each)) for each in self._listing.stamps}
-        verdict = self._memory.verdict_before_moving(shown(name), stamp, self._present_keys)
-        if verdict == IN_DOUBT:
-            return [self._doubt(name)]
-        return [self._batch([], FileMark(shown(name), *stamp, file.digests[-1]))] if verdict else []
+    def _note_problem(self, name: str, error: InputError | OSError, now_s: float) -> None:
+        """Notes why a file is bad. One that could not even be read is tried again later."""
+        if isinstance(error, OSError):
+            self._listing.probe()  # which raises if the whole folder is at fault
+            self._retry_at_s[name] = now_s + _RETRY_S
+            self.problems[shown(name)] = joined(": ", [shown(name), text_of(error.strerror)])
+        else:
+            self.problems[shown(name)] = text_of(error)
+
+    def _all_but_last_row(self, name: str, stamp: Stamp, file: GaugeFile) -> list[Batch]:
+        """The new rows of a file that is still being written, whose last row may be incomplete."""
+        return self._new_rows(name, Stamp(stamp.modified_ns, BEGINNING), file, len(file.rows) - 1)
 
     def _new_rows(self, name: str, stamp: Stamp, file: GaugeFile, end: int) -> list[Batch]:
         """The unknown rows before `end`. Each batch marks how far it goes, so a stop between two loses nothing."""
         label = shown(name)
         start = self._memory.known_rows(label, stamp, file)
-        if end < max(start, 1) or (start == end and stamp.size == BEGINNING):
+        if end < 1 or end < start:
             return []
-        if not start and (moved := self._moved(name, stamp, file)):
-            return moved
-        if not start and self._memory.was_never_read(label):
-            return [self._doubt(name)]
-        cuts = {*range(start, end, _rows_per_batch(file)), end}
-        if file.ends_in_a_line and start < end:  # should that line grow after all, the rows before it are still known
-            cuts.add(end - 1)
+        if start == end and stamp.size == BEGINNING:
+            return []
+        if start == 0:
+            if moved := self._mark_if_moved(name, stamp, file):
+                return [moved]
+            if self._memory.was_never_read(label):
+                return [self._doubt(name)]
         batches = []
-        for first, last in list(pairwise(sorted(cuts))) or [(end, end)]:
-            size = stamp.size if last == end else BEGINNING
-            mark = FileMark(label, stamp.modified_ns, size, file.digests[last])
-            batches.append(self._batch(file.rows[first:last], mark))
+        for batch_start, batch_end in _batch_bounds(file, start, end):
+            size = stamp.size if batch_end == end else BEGINNING
+            mark = FileMark(label, stamp.modified_ns, size, file.digests[batch_end])
+            batches.append(self._batch(file.rows[batch_start:batch_end], mark))
         return batches
+
+    def _mark_if_moved(self, name: str, stamp: Stamp, file: GaugeFile) -> Batch | None:
+        """Marks a file without taking its rows, if it has the date and size of an unread one that has left."""
+        if not self._memory.has_unread_with(stamp):
+            return None
+        if self._present_keys is None:
+            self._present_keys = {name_key(shown(each)) for each in self._listing.stamps}
+        verdict = self._memory.verdict_before_moving(shown(name), stamp, self._present_keys)
+        if verdict is None:
+            return None
+        if verdict == IN_DOUBT:
+            return self._doubt(name)
+        return self._batch([], FileMark(shown(name), *stamp, file.digests[-1]))
 
     def _doubt(self, name: str) -> Batch:
         """Marks a file as in doubt. When it next changes, as by a touch, it is taken."""
@@ -237,9 +275,20 @@ class Scanner:
         return self._batch([], FileMark(shown(name), *self._listing.stamps[name], IN_DOUBT))
 
     def _batch(self, rows: list[GaugeRow], mark: FileMark) -> Batch:
+        """Makes a batch, and remembers its mark."""
         self._memory.remember(mark)
         self._marks_made += 1
         return Batch(rows, (mark,))
+
+
+def _batch_bounds(file: GaugeFile, start: int, end: int) -> list[tuple[int, int]]:
+    """The start and end of each batch of these rows. With no rows there is one empty batch, to carry the mark."""
+    if start == end:
+        return [(end, end)]
+    cuts = {*range(start, end, _rows_per_batch(file)), end}
+    if file.ends_in_a_line:  # should that line grow after all, the rows before it are still known
+        cuts.add(end - 1)
+    return list(pairwise(sorted(cuts)))
 
 
 def _rows_per_batch(file: GaugeFile) -> int:

@@ -1,84 +1,27 @@
-"""I/O modules and meters that are polled over Modbus RTU or TCP. It only ever reads."""
+"""The driver of I/O modules and meters that are polled over Modbus RTU or TCP. It only ever reads."""
 
 import math
 import time
-from collections.abc import Mapping
-from typing import Annotated, Literal, NoReturn, Self
-
-from pydantic import Field, model_validator
+from typing import NoReturn
 
 from ...core.records import Condition
-from ...core.settings import Number, Whole, wrong
 from ...core.translation import Text, _
-from ...protocols.binary_numbers import ByteOrder
-from ...protocols.modbus import BIT_TABLES, Point, Read, Refusal, Table, plan_reads
+from ...protocols.modbus import Read, Refusal, plan_reads
 from ..base import Context, Driver
-from ..channels import ChannelSettings
 from ..rows import RowSamples
-from ..settings import FieldName, SerialSettings
 from ..transport.link import LinkError
 from .master import Answer, Master
+from .settings import ModbusSettings
 
-_SILENT_POLLS = 3
-_LATEST_S = 0.2
+_MOST_SILENT_POLLS = 3
+"""After this many polls in a row with no value at all, the link is made anew. A single lost poll is only a gap."""
 
-_DeviceId = Annotated[Whole, Field(ge=0, le=255)]
-
-
-class ModbusChannel(ChannelSettings):
-    table: Table = "holding"
-    address: Annotated[Whole, Field(ge=0, le=0xFFFF)]
-    type: Literal["u16", "i16", "u32", "i32", "f32", "f64"] | None = None
-    word_order: ByteOrder | None = None
-    device_id: _DeviceId | None = None
-
-    @model_validator(mode="after")
-    def _bits_have_no_type(self) -> Self:
-        if self.table in BIT_TABLES and self.type:
-            raise wrong(f'is for registers; table = "{self.table}" holds bits', "type")
-        return self
-
-
-class ModbusSettings(SerialSettings):
-    protocol: Literal["rtu", "tcp"] = "rtu"
-    device_id: _DeviceId = 1
-    rate_hz: Annotated[Number, Field(ge=0.001, le=1000)] = 1
-    timeout_s: Annotated[Number, Field(gt=0, le=60)] = 0.5
-    word_order: ByteOrder = "big"
-    max_hole: Annotated[Whole, Field(ge=0)] = 0
-    max_registers: Annotated[Whole, Field(ge=4, le=125)] = 125
-    channels: Annotated[dict[FieldName, ModbusChannel], Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _check_addresses(self) -> Self:
-        if self.protocol == "tcp" and not self.port.startswith("socket://"):
-            raise wrong('must be socket://HOST:PORT for protocol = "tcp"; the usual port is 502', "port")
-        for name, point in self.points().items():
-            if point.end > 0x10000:
-                raise wrong(f"leaves no room for {point.type}", "channels", name, "address")
-            if self.protocol == "rtu" and not point.device_id:
-                place = ("channels", name) if self.channels[name].device_id == 0 else ()
-                raise wrong("0 is a broadcast, which no device answers", *place, "device_id")
-        return self
-
-    def points(self) -> dict[str, Point]:
-        return {
-            name: Point(
-                self.device_id if each.device_id is None else each.device_id,
-                each.table,
-                each.address,
-                each.type or "u16",
-                each.word_order or self.word_order,
-            )
-            for name, each in self.channels.items()
-        }
-
-    def sampled_channels(self) -> Mapping[str, ChannelSettings]:
-        return self.channels
+_MOST_LATE_S = 0.2
+"""A poll that would begin later than this, or than half a period, is left out, since its time would be untrue."""
 
 
 class ModbusDriver(Driver[ModbusSettings]):
-    """Polls keep to a grid of times, and each point of it is a sample or a gap."""
+    """Polls every channel on a fixed grid of times. Each point of that grid becomes a sample or a gap."""
 
     settings_type = ModbusSettings
 
@@ -88,82 +31,112 @@ class ModbusDriver(Driver[ModbusSettings]):
         self._reads = plan_reads(settings.points(), settings.max_hole, settings.max_registers)
         self._samples = RowSamples(context, dict.fromkeys(settings.channels, 1), settings.rate_hz)
         self._answered_s: dict[str, float] = {}
+        """When each channel last gave a value."""
         self._reported_lost: dict[str, bool] = {}
+        """What was last recorded of each channel: that it is lost, or that it is read."""
 
     async def open(self) -> str:
+        """Makes every request once. It fails if the config asks for what the device lacks, or if none succeeds."""
         settings = self.settings
         self._master = await Master.open(settings, settings.protocol == "tcp", settings.timeout_s)
-        answers = [(read, await self._master.ask(read)) for read in self._reads]
-        for read, answer in answers:
+        answers = [await self._master.ask(read) for read in self._reads]
+        failures = []
+        for read, answer in zip(self._reads, answers, strict=True):
             if isinstance(answer, Refusal) and answer.is_lasting:
-                failure, names = _failure(read, answer), ", ".join(read.points)
-                raise LinkError(
-                    _(
-                        "{port}: {failure}; check table and address of {channels}; addresses count from 0",
-                        port=settings.port,
-                        failure=failure,
-                        channels=names,
-                    )
-                )
-        failures = [_failure(read, answer) for read, answer in answers if not isinstance(answer, dict)]
-        if len(failures) == len(answers):
-            keys = "protocol" if "://" in settings.port else "baud, framing"
-            raise LinkError(
-                _(
-                    "{port}: {failure}; check the cable, {keys} and device_id",
-                    port=settings.port,
-                    failure=failures[0],
-                    keys=keys,
-                )
-            )
-        return "; ".join([f"Modbus {settings.protocol.upper()} on {settings.port}", *map(str, failures)])
+                raise self._wrong_address(read, answer)
+            if not isinstance(answer, dict):
+                failures.append(_describe_failure(read, answer))
+        if len(failures) == len(self._reads):
+            raise self._unreachable(failures[0])
+        found = f"Modbus {settings.protocol.upper()} on {settings.port}"
+        return "; ".join([found, *(failure.en for failure in failures)])
 
     async def acquire(self) -> NoReturn:
         assert self._master
-        rate_hz, began_s, done, silent = self.settings.rate_hz, time.monotonic(), 0, 0
+        began_s = time.monotonic()
         self._samples.begin_stream()
         self._answered_s = dict.fromkeys(self.settings.channels, began_s)
-        while silent < _SILENT_POLLS:
-            due = max(done, math.ceil((time.monotonic() - began_s - min(_LATEST_S, 0.5 / rate_hz)) * rate_hz))
-            await self._master.pause(began_s + due / rate_hz - time.monotonic())
-            due = max(due, math.floor((time.monotonic() - began_s) * rate_hz))
-            self._samples.arrived(due + 1 - done)
+        next_poll = 0
+        silent_polls = 0
+        while silent_polls < _MOST_SILENT_POLLS:
+            poll = await self._wait_for_poll(self._master, began_s, next_poll)
+            missed = poll - next_poll
+            self._samples.arrived(missed + 1)
             for name in self.settings.channels:
-                self._samples.skip(name, due - done, "the poll before took too long")
-            answered = [self._take(read, await self._master.ask(read)) for read in self._reads]
-            done, silent = due + 1, 0 if any(answered) else silent + 1
-        raise LinkError(_("{port} gave no values in {polls} polls", port=self.settings.port, polls=_SILENT_POLLS))
+                self._samples.skip(name, missed, "the poll before took too long")
+            has_values = await self._poll(self._master)
+            silent_polls = 0 if has_values else silent_polls + 1
+            next_poll = poll + 1
+        raise LinkError(_("{port} gave no values in {polls} polls", port=self.settings.port, polls=_MOST_SILENT_POLLS))
 
     async def close(self) -> None:
-        master, self._master = self._master, None
+        master = self._master
+        self._master = None
         if master:
             await master.close()
 
-    def _take(self, read: Read, answer: Answer) -> bool:
-        for name in read.points:
+    async def _wait_for_poll(self, master: Master, began_s: float, next_poll: int) -> int:
+        """Waits for the first point of the grid, from `next_poll` on, that can still be met, and returns its number."""
+        rate_hz = self.settings.rate_hz
+        tolerance_s = min(_MOST_LATE_S, 0.5 / rate_hz)
+        first_in_time = math.ceil((time.monotonic() - began_s - tolerance_s) * rate_hz)
+        poll = max(next_poll, first_in_time)
+        await master.pause(began_s + poll / rate_hz - time.monotonic())
+        reached = math.floor((time.monotonic() - began_s) * rate_hz)  # the pause itself may have overrun
+        return max(poll, reached)
+
+    async def _poll(self, master: Master) -> bool:
+        """Records a sample or a gap in every channel, and returns whether there was any sample."""
+        has_values = False
+        for read in self._reads:
+            answer = await master.ask(read)
             if isinstance(answer, dict):
-                self._samples.put(name, answer[name])
-                self._answered_s[name] = time.monotonic()
-                self._report(name, None)
+                has_values = True
+                for name in read.points:
+                    self._samples.put(name, answer[name])
+                    self._answered_s[name] = time.monotonic()
+                    self._report(name, None)
             else:
-                failure = _failure(read, answer)
-                self._samples.skip(name, 1, failure.en)
-                if time.monotonic() - self._answered_s[name] >= self.settings.lost_after_s:
-                    self._report(name, failure)
-        return isinstance(answer, dict)
+                self._record_failure(read, _describe_failure(read, answer))
+        return has_values
+
+    def _record_failure(self, read: Read, failure: Text) -> None:
+        for name in read.points:
+            self._samples.skip(name, 1, failure.en)
+            if time.monotonic() - self._answered_s[name] >= self.settings.lost_after_s:
+                self._report(name, failure)
 
     def _report(self, channel: str, failure: Text | None) -> None:
-        """One module of a bus can fail while the others keep the device online."""
-        if self._reported_lost.get(channel) != (lost := bool(failure)):
-            self._reported_lost[channel] = lost
-            if failure:
-                words = _("No data from {channel}: {failure}.", channel=channel, failure=failure)
-            else:
-                words = _("{channel} is read again.", channel=channel)
-            self.context.emit(Condition.saying(self.context.clock.now_ns(), "device_lost", channel, lost, words))
+        """Raises or clears `device_lost` for one channel, since one module of a bus can fail while others answer."""
+        is_lost = failure is not None
+        if self._reported_lost.get(channel) == is_lost:
+            return
+        self._reported_lost[channel] = is_lost
+        if is_lost:
+            text = _("No data from {channel}: {failure}.", channel=channel, failure=failure)
+        else:
+            text = _("{channel} is read again.", channel=channel)
+        self.context.emit(Condition.saying(self.context.clock.now_ns(), "device_lost", channel, is_lost, text))
+
+    def _wrong_address(self, read: Read, refusal: Refusal) -> LinkError:
+        return LinkError(
+            _(
+                "{port}: {failure}; check table and address of {channels}; addresses count from 0",
+                port=self.settings.port,
+                failure=_describe_failure(read, refusal),
+                channels=", ".join(read.points),
+            )
+        )
+
+    def _unreachable(self, failure: Text) -> LinkError:
+        port = self.settings.port
+        keys = "protocol" if "://" in port else "baud, framing"
+        return LinkError(
+            _("{port}: {failure}; check the cable, {keys} and device_id", port=port, failure=failure, keys=keys)
+        )
 
 
-def _failure(read: Read, answer: Answer) -> Text:
+def _describe_failure(read: Read, answer: Answer) -> Text:
     if answer:
         return _("{request} is refused: {refusal}", request=read, refusal=answer)
     return _("no answer for {request}", request=read)

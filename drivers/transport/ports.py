@@ -15,8 +15,15 @@ from ..settings import SerialSettings
 from .attached import choose, serial_ports, why_forbidden
 from .pump import READ_WAIT_S, Pump
 
-_CONNECT_S = 3
-_KEEPALIVE = {socket.TCP_KEEPIDLE: 5, socket.TCP_KEEPINTVL: 2, socket.TCP_KEEPCNT: 3}
+_CONNECT_TIMEOUT_S = 3
+"""How long a connection may take. A shorter time finds a dead host sooner, and is harder on a slow network."""
+
+_TCP_OPTIONS = {
+    socket.TCP_NODELAY: 1,  # requests are small, and must go out at once
+    socket.TCP_KEEPIDLE: 5,  # seconds of silence before the first probe
+    socket.TCP_KEEPINTVL: 2,  # seconds between probes
+    socket.TCP_KEEPCNT: 3,  # unanswered probes after which the peer is given up, so after 11 s in all
+}
 
 
 class LinkError(OperationError):
@@ -24,7 +31,7 @@ class LinkError(OperationError):
 
 
 class OpenPort(Protocol):
-    """Its descriptor does not block."""
+    """An open serial port, socket or `Pump`: anything with a descriptor that does not block."""
 
     def fileno(self) -> int: ...
 
@@ -32,7 +39,9 @@ class OpenPort(Protocol):
 
 
 def open_port(settings: SerialSettings) -> OpenPort:
-    port, usb = settings.port, settings.usb
+    """Opens the port that the settings name, or raises a `LinkError` that says why it cannot."""
+    port = settings.port
+    usb = settings.usb
     try:
         if usb and usb.bulk:
             from .usb_bulk import open_bulk  # pyusb is left alone unless it is needed
@@ -46,30 +55,39 @@ def open_port(settings: SerialSettings) -> OpenPort:
     except OperationError as error:
         raise LinkError(text_of(error)) from None
     except (OSError, termios.error, ValueError, ImportError) as error:
-        raise LinkError(_why_not(port, error)) from None
+        raise LinkError(_why_not_opened(port, error)) from None
 
 
 def _open_serial(port: str, settings: SerialSettings) -> OpenPort:
+    """Opens a path or a URL through pyserial."""
     bits, parity, stop_bits = settings.framing
-    line = settings.baud, int(bits), parity, int(stop_bits)
+    line_settings = (settings.baud, int(bits), parity, int(stop_bits))
     if "://" not in port:
-        return serial.Serial(port, *line, timeout=0, exclusive=True)
-    opened = serial.serial_for_url(port, *line, timeout=READ_WAIT_S, exclusive=True)
-    return Pump(lambda: opened.read(opened.in_waiting or 1), opened.write, opened.close)
+        return serial.Serial(port, *line_settings, timeout=0, exclusive=True)
+    opened = serial.serial_for_url(port, *line_settings, timeout=READ_WAIT_S, exclusive=True)
+
+    def read() -> bytes:
+        return opened.read(opened.in_waiting or 1)
+
+    return Pump(read, opened.write, opened.close)
 
 
 def _connect(url: str) -> socket.socket:
-    """pyserial's own socket never notices a peer that lost its power, and stays open if the peer has reset it."""
+    """Connects to socket://HOST:PORT.
+
+    pyserial's own socket never notices a peer that lost its power, and stays open if the peer has reset it.
+    """
     parts = urlsplit(url)
-    connection = socket.create_connection((parts.hostname, parts.port or 0), _CONNECT_S)
+    connection = socket.create_connection((parts.hostname, parts.port or 0), _CONNECT_TIMEOUT_S)
     connection.setblocking(False)
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    for option, value in {socket.TCP_NODELAY: 1, **_KEEPALIVE}.items():
+    for option, value in _TCP_OPTIONS.items():
         connection.setsockopt(socket.IPPROTO_TCP, option, value)
     return connection
 
 
-def _why_not(port: str, error: Exception) -> Text:
+def _why_not_opened(port: str, error: Exception) -> Text:
+    """Explains why a port could not be opened."""
     if "://" in port:
         why = text_of(getattr(error, "strerror", None) or error)
         return _("port {port} cannot be reached: {reason}", port=port, reason=why)

@@ -6,50 +6,62 @@ import threading
 from collections.abc import Callable
 
 READ_WAIT_S = 0.1
+"""The longest that a `read` may block, and so the longest that closing has to wait for it."""
+
+_JOIN_TIMEOUT_S = 2
+"""Closing waits no longer for a thread, since a write to a stalled peer ends only when the device is closed."""
+
+_WRITE_BYTES = 4096
+"""The most that is passed to one `write`."""
 
 
 class Pump:
-    """Threads carry bytes between blocking calls and a socket pair, whose buffer is the bounded queue.
+    """Gives a descriptor to a device that offers only blocking `read` and `write` calls.
 
-    `read` returns within `READ_WAIT_S`, with nothing if need be. An `OSError` from it or `write` ends the stream.
+    Two threads carry bytes between those calls and a socket pair, whose buffer is the bounded queue. `read` must
+    return within `READ_WAIT_S`, with nothing if need be. An `OSError` from it or from `write` ends the stream.
     """
 
     def __init__(self, read: Callable[[], bytes], write: Callable[[bytes], object], close: Callable[[], None]) -> None:
-        self._read, self._write, self._close = read, write, close
-        self._near, self._far = socket.socketpair()
-        self._near.setblocking(False)
-        self._closing = False
+        self._read = read
+        self._write = write
+        self._close = close
+        self._loop_end, self._device_end = socket.socketpair()
+        self._loop_end.setblocking(False)
+        self._is_closing = False
         self._threads = [
-            threading.Thread(target=self._carry, args=[job], name="link", daemon=True)
-            for job in (self._inwards, self._outwards)
+            threading.Thread(target=self._run, args=[job], name="link", daemon=True)
+            for job in (self._copy_from_device, self._copy_to_device)
         ]
         for thread in self._threads:
             thread.start()
 
     def fileno(self) -> int:
-        return self._near.fileno()
+        return self._loop_end.fileno()
 
     def close(self) -> None:
-        self._closing = True
-        self._near.close()
+        """Ends both threads, and then closes the device. It blocks."""
+        self._is_closing = True
+        self._loop_end.close()
         for thread in self._threads:
-            thread.join(timeout=2)  # a write to a stalled peer ends only when the device is closed
-        self._far.close()
+            thread.join(timeout=_JOIN_TIMEOUT_S)
+        self._device_end.close()
         self._close()
 
-    def _carry(self, job: Callable[[], None]) -> None:
+    def _run(self, job: Callable[[], None]) -> None:
+        """Runs one direction. However that ends, the event loop then sees the end of the stream."""
         try:
             with contextlib.suppress(OSError):
                 job()
         finally:
             with contextlib.suppress(OSError):
-                self._far.shutdown(socket.SHUT_RDWR)
+                self._device_end.shutdown(socket.SHUT_RDWR)
 
-    def _inwards(self) -> None:
-        while not self._closing:
+    def _copy_from_device(self) -> None:
+        while not self._is_closing:
             if data := self._read():
-                self._far.sendall(data)
+                self._device_end.sendall(data)
 
-    def _outwards(self) -> None:
-        while data := self._far.recv(4096):
+    def _copy_to_device(self) -> None:
+        while data := self._device_end.recv(_WRITE_BYTES):
             self._write(data)

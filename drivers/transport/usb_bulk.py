@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,37 +14,69 @@ from ..settings import UsbSettings
 from .attached import Attached, choose, why_forbidden
 from .pump import Pump
 
-SYSFS, NODES = Path("/sys/bus/usb/devices"), Path("/dev/bus/usb")
+SYSFS = Path("/sys/bus/usb/devices")
+"""Where the kernel keeps what it knows of each USB device."""
 
-_HUB = 9
-# A transfer ends at a short packet or at this time, which is thus the longest that a reply can be held back.
-_READ_MS, _WRITE_MS = 20, 1000
-_PACKETS_A_READ = 64
+NODES = Path("/dev/bus/usb")
+"""Where the nodes are that libusb opens."""
+
+_HUB_CLASS = 9
+"""The USB device class of hubs, which are left out of the list of devices."""
+
+_READ_TIMEOUT_MS = 20
+"""A transfer ends at a short packet or at this time, which is thus the longest that a reply can be held back."""
+
+_WRITE_TIMEOUT_MS = 1000
+"""A request that the device has not taken in this time is dropped."""
+
+_PACKETS_PER_READ = 64
+"""A read asks for a whole number of packets, since a packet that does not fit would be an overflow."""
+
+
+@dataclass(frozen=True)
+class _BulkInterface:
+    """An interface of a USB device that has a bulk endpoint in each direction."""
+
+    number: int
+    endpoint_in: Any
+    endpoint_out: Any
 
 
 def usb_devices() -> dict[Attached, Any]:
-    """Each with its pyusb device. The strings come from sysfs, since pyusb would open the device to ask for them."""
+    """Every USB device but the hubs, each with its pyusb device."""
     try:
         devices: list[Any] = list(usb.core.find(find_all=True) or ())
     except usb.core.NoBackendError:
         raise OperationError("USB devices with no serial port need libusb; install libusb-1.0-0") from None
     except usb.core.USBError as error:
         raise OperationError(f"libusb cannot list the USB devices: {error.strerror}") from None
-    return {_describe(device): device for device in devices if device.bDeviceClass != _HUB}
+    return {_describe(device): device for device in devices if device.bDeviceClass != _HUB_CLASS}
 
 
 def _describe(device: Any) -> Attached:
-    socket = f"{device.bus}-{'.'.join(map(str, device.port_numbers or ()))}"
+    ports = ".".join(str(number) for number in device.port_numbers or ())
+    socket = f"{device.bus}-{ports}"
+    return Attached(
+        kind="usb",
+        path=str(NODES / f"{device.bus:03}/{device.address:03}"),
+        usb_id=f"{device.idVendor:04x}:{device.idProduct:04x}",
+        usb_serial=_read_string(socket, "serial"),
+        manufacturer=_read_string(socket, "manufacturer"),
+        product=_read_string(socket, "product"),
+        socket=socket,
+    )
 
-    def string(name: str) -> str | None:
-        with contextlib.suppress(OSError):
-            return (SYSFS / socket / name).read_text("utf-8", errors="replace").strip()
 
-    node, usb_id = NODES / f"{device.bus:03}/{device.address:03}", f"{device.idVendor:04x}:{device.idProduct:04x}"
-    return Attached("usb", str(node), usb_id, string("serial"), string("manufacturer"), string("product"), socket)
+def _read_string(socket: str, name: str) -> str | None:
+    """Reads one of a device's strings from sysfs, since pyusb would open the device to ask for it."""
+    try:
+        return (SYSFS / socket / name).read_text("utf-8", errors="replace").strip()
+    except OSError:
+        return None
 
 
 def open_bulk(wanted: UsbSettings) -> Pump:
+    """Claims the bulk endpoints of the device that fits `wanted`, and begins to carry their bytes."""
     devices = usb_devices()
     chosen = choose(wanted, devices)
     device = devices[chosen]
@@ -51,47 +84,47 @@ def open_bulk(wanted: UsbSettings) -> Pump:
         undo.callback(usb.util.dispose_resources, device)
         try:
             # The kernel has set the configuration. Setting it again would partly reset the device.
-            number, inlet, outlet = _endpoints(device.get_active_configuration(), wanted)
-            usb.util.claim_interface(device, number)
+            interface = _choose_interface(device.get_active_configuration(), wanted)
+            usb.util.claim_interface(device, interface.number)
         except usb.core.USBError as error:
-            raise OperationError(f"{wanted}: {_why_not(chosen, error)}") from None
+            raise OperationError(f"{wanted}: {_why_not_opened(chosen, error)}") from None
         release = undo.pop_all().close
 
     def read() -> bytes:
+        size = _PACKETS_PER_READ * interface.endpoint_in.wMaxPacketSize
         try:
-            return inlet.read(_PACKETS_A_READ * inlet.wMaxPacketSize, _READ_MS).tobytes()
+            return interface.endpoint_in.read(size, _READ_TIMEOUT_MS).tobytes()
         except usb.core.USBTimeoutError:
             return b""
 
     def write(data: bytes) -> None:
         with contextlib.suppress(usb.core.USBTimeoutError):  # handled like any lost request
-            outlet.write(data, _WRITE_MS)
+            interface.endpoint_out.write(data, _WRITE_TIMEOUT_MS)
 
     return Pump(read, write, release)
 
 
-def _bulk_pairs(configuration: Any) -> dict[int, tuple[Any, Any]]:
-    """The bulk endpoints, in and out, of each interface that has both."""
-    pairs = {}
+def _choose_interface(configuration: Any, wanted: UsbSettings) -> _BulkInterface:
+    """The first interface that has a pair of bulk endpoints and, if the config gives a number, has that number."""
     for interface in configuration:
-        bulk = {
-            usb.util.endpoint_direction(each.bEndpointAddress): each
-            for each in reversed(interface.endpoints())
-            if usb.util.endpoint_type(each.bmAttributes) == usb.util.ENDPOINT_TYPE_BULK
-        }
-        if len(bulk) == 2 and not interface.bAlternateSetting:
-            pairs[interface.bInterfaceNumber] = bulk[usb.util.ENDPOINT_IN], bulk[usb.util.ENDPOINT_OUT]
-    return pairs
-
-
-def _endpoints(configuration: Any, wanted: UsbSettings) -> tuple[int, Any, Any]:
-    for number, pair in _bulk_pairs(configuration).items():
-        if wanted.interface in (None, number):
-            return number, *pair
+        if interface.bAlternateSetting or wanted.interface not in (None, interface.bInterfaceNumber):
+            continue
+        endpoint_in = _first_bulk_endpoint(interface, usb.util.ENDPOINT_IN)
+        endpoint_out = _first_bulk_endpoint(interface, usb.util.ENDPOINT_OUT)
+        if endpoint_in is not None and endpoint_out is not None:
+            return _BulkInterface(interface.bInterfaceNumber, endpoint_in, endpoint_out)
     raise OperationError(f"{wanted} has no pair of bulk endpoints")
 
 
-def _why_not(device: Attached, error: OSError) -> str:
+def _first_bulk_endpoint(interface: Any, direction: int) -> Any | None:
+    for endpoint in interface.endpoints():
+        is_bulk = usb.util.endpoint_type(endpoint.bmAttributes) == usb.util.ENDPOINT_TYPE_BULK
+        if is_bulk and usb.util.endpoint_direction(endpoint.bEndpointAddress) == direction:
+            return endpoint
+    return None
+
+
+def _why_not_opened(device: Attached, error: OSError) -> str:
     if error.errno == errno.EACCES:
         return why_forbidden(Path(device.path))
     if error.errno == errno.EBUSY:
