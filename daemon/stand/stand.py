@@ -6,71 +6,50 @@ A fault stops the stand from memory at once, is recorded afterwards, and latches
 import asyncio
 import contextlib
 import logging
-import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from ...core.errors import InputError, OperationError
-from ...core.records import Condition, Input, Record, Samples, StandEvent, TrialResult
+from ...core.records import Input, Record, Samples, StandEvent, TrialResult
 from ...core.tasks import running
 from ...core.translation import Text, _, capitalised, joined, text_of
 from ...drivers.tmcl.axis import Axis
-from ...drivers.tmcl.driver import RESTARTED, TmclDriver
+from ...drivers.tmcl.driver import TmclDriver
 from ..config.stand import StandSettings
 from ..monitor.stand.memory import StandMemory
 from ..status.cell import Status
+from .events import StandEvents
 from .guards import guard_motion, guard_release
-from .motion_requests import Order, home_order, jog_order, run_order
-from .motions import come_to_rest, halt, is_at
+from .motion import Motion, MotionCommand, MotionPlan
+from .motion_requests import plan_homing, plan_jog, plan_run
+from .moves import come_to_rest, halt, is_at
 from .requests import StandRequest
 from .sensors import Sensors
 from .states import TRANSITIONS, State
-from .supervision import FIRST_READINGS_S, Load, LoadSupervisor
-from .unloading import back_off, return_to
-
-_Command = Literal["jog", "home", "run", "unload"]
+from .status_view import StatusView
+from .supervision import FIRST_READINGS_S, LoadSupervisor
+from .unloading import Unloader
 
 _SUPERVISION_S = 0.05
+"""How often the stand is looked at while it is at rest. It trades the delay of an alert against idle work."""
+
 _JOURNAL_LAG_S = 3
+"""The axes are recorded all the time, so a journal that has taken nothing for this long is not being written."""
 
 _DAEMON_ENDED = _("the daemon ended while the stand was moving")
-_UNLOADING_HALTED = _("a stop has halted the unloading")
-_MOTION_STOPPED = _("the motion was stopped on its way")
-_MOTION_ENDED = _("the motion has ended without taking it off")
 
 log = logging.getLogger(__name__)
-
-
-@dataclass
-class _Motion:
-    """One command, from its start until the stand is at rest again."""
-
-    number: int
-    command: _Command
-    order: Order
-    axes: Mapping[str, Axis]
-    """Those of the connection in which it began. It never goes on in another."""
-    stops: int = 0
-    outcome: Literal["done", "stop", "fault"] | None = None
-    failure: Text | None = None
-    """The first reason for a fault while it lasted."""
-    reduced: asyncio.Event = field(default_factory=asyncio.Event)
-    task: asyncio.Task[None] | None = None
-    work: asyncio.Task[None] | None = None
-    """What moves the stand in the states WORKING and UNLOADING."""
-
-    @property
-    def is_unloading_halted(self) -> bool:
-        """The first stop of any other motion is what asks for the unloading, so there it takes a second."""
-        return self.stops >= (1 if self.command == "unload" else 2)
 
 
 class Stand:
     """Obeys requests, watches each motion, and supervises the load between motions until `close`.
 
-    `was_moving` says that the journal ends in the midst of a motion, and `memory` what was known of the stand then.
+    `live` is the cell's status, and `record` returns once a record is in the journal. `was_moving` says that the
+    journal ends in the midst of a motion, and `memory` what was known of the stand then.
+
+    Make it before the driver first connects. It subscribes to the driver, as its `ControllerListener`, and to the
+    cell's status.
     """
 
     def __init__(
@@ -81,86 +60,48 @@ class Stand:
         was_moving: bool,
         memory: StandMemory,
     ) -> None:
+        open_alerts = {alert.kind: alert.words for alert in live.alerts.values()}
+        settings = live.config.stand or StandSettings()
+        sensors = Sensors(live.config, driver.context.clock)
+        supervisor = LoadSupervisor(driver, sensors, settings, memory, open_alerts.get("stand_loaded"))
+
+        self.fault = open_alerts.get("stand_fault")
+        """The text of the latched fault, until it is reset."""
         self._driver = driver
-        self._live = live
+        self._cell = live
         self._record = record
-        self._emit = driver.context.emit
-        self._now_ns = driver.context.clock.now_ns
-        self._settings = live.config.stand or StandSettings()
-        self._senses = Sensors(live.config, driver.context.clock)
+        self._memory = memory
+        self._settings = settings
+        self._sensors = sensors
+        self._supervisor = supervisor
+        self._unloader = Unloader(driver, sensors, supervisor, settings, memory)
+        self._events = StandEvents(driver, memory)
+        self._view = StatusView(driver, sensors, supervisor, settings, live)
         self._state = State.AT_REST
-        self._motion: _Motion | None = None
+        self._motion: Motion | None = None
+        """The present motion, or else the last one."""
         self._stops = 0
         self._is_closing = False
-        self._memory = memory
-        self._recorded_memory = asdict(memory)
-        self._recorded_s = time.monotonic()
-        open_alerts = {alert.kind: alert.words for alert in live.alerts.values()}
-        self.fault = open_alerts.get("stand_fault")
-        self._supervisor = LoadSupervisor(driver, self._senses, self._settings, memory, open_alerts.get("stand_loaded"))
+        self._last_commit_s = time.monotonic()
+
         driver.resume(memory.controller_mark, was_moving)
-        driver.on_fault = self._on_controller_fault
-        driver.on_restart = self._on_controller_restart
+        driver.subscribe(self)
         live.listeners.append(self._notice)
         if was_moving:
-            self._supervisor.resume(_DAEMON_ENDED, is_still=False)
+            supervisor.resume(_DAEMON_ENDED, is_still=False)
             self.trip(capitalised(_DAEMON_ENDED))
         self._supervision = asyncio.create_task(self._supervise())
 
-    def take(self, record: Input) -> None:
-        """Hears of each record as a driver makes it."""
-        if isinstance(record, Samples) and (breach := self._senses.take(record)):
-            is_releasing = self._is_moving and self._motion and self._motion.order.release
-            if not is_releasing:
-                self.trip(breach)
-
-    def trip(self, reason: Text) -> None:
-        """Ends the work, if there is any, and latches the fault."""
-        if self._motion and self._is_moving:
-            self._motion.failure = self._motion.failure or reason
-        self._interrupt("fault")
-        if self.fault:
-            return
-        sentences = [_("{reason}. The stand is stopped: mend the cause, then reset it.", reason=reason)]
-        if self._driver.settings.press and not self._memory.is_free:
-            sentences.append(_("Unless the press has gone back, the stand may still be loaded."))
-        self.fault = joined(" ", sentences)
-        self._announce("fault", reason=reason.en)
-        self._emit(Condition.saying(self._now_ns(), "stand_fault", self._driver.name, True, self.fault))
-
     def status(self) -> dict[str, Any]:
-        axes = self._driver.axes
-        motion = self._motion
-        problem = self._problem()
-        return {
-            "state": "fault" if self.fault else "moving" if self._is_moving else "idle" if axes else "offline",
-            "phase": self._state.value,
-            "fault": self.fault and self.fault.en,
-            "problem": problem and problem.en,
-            "messages": words.in_every_language() if (words := self.fault or problem) else None,
-            "load": self._supervisor.status(),
-            "remote_start": self._settings.remote_start,
-            "stops": self._stops,
-            "axes": {name: _describe(axis) for name, axis in axes.items()},
-            "sensors": {
-                name: sense.value if math.isfinite(sense.value) else None for name, sense in self._senses.latest.items()
-            },
-            "result": self._live.view(self._live.trials[-1]) if motion and motion.reduced.is_set() else None,
-            "motion": motion
-            and {
-                "number": motion.number,
-                "command": motion.command,
-                "outcome": None if self._is_moving else motion.outcome,
-                **(vars(motion.order.progress) if motion.order.progress else {}),
-            },
-        }
+        return self._view.status(self._state, self._motion, self.fault, self._problem(), self._stops)
 
     async def obey(self, request: StandRequest, remote: bool) -> dict[str, Any]:
+        """Carries out a request, and gives the answer. For a motion it returns as soon as that has begun."""
         if remote and not (request.is_harmless or self._settings.remote_start):
             raise InputError(f"{request.command} is not allowed over the network without stand.remote_start")
         match request.command:
             case "trials":
-                return {"trials": [self._live.view(each) for each in self._live.trials]}
+                return self._view.trials()
             case "stop":
                 await self.stop(request.by)
             case "reset":
@@ -170,11 +111,11 @@ class Stand:
         return self.status()
 
     async def stop(self, by: str) -> None:
-        """A second stop ends the unloading too. A first one does not, even if a fault began it."""
-        self._announce("stop", by=by)
+        """Stops the stand. A second stop ends the unloading too. A first one does not, even if a fault began it."""
+        self._events.announce("stop", by=by)
         self._stops += 1
-        motion = self._motion
-        if not motion or not self._is_moving:
+        motion = self._present_motion
+        if not motion:
             await halt(self._driver.axes)
             return
         motion.stops += 1
@@ -182,33 +123,91 @@ class Stand:
         if self._state is State.UNLOADING and motion.is_unloading_halted and motion.work:
             motion.work.cancel()
 
+    def trip(self, reason: Text) -> None:
+        """Ends the work, if there is any, and latches the fault."""
+        motion = self._present_motion
+        if motion and not motion.failure:
+            motion.failure = reason
+        self._interrupt("fault")
+        if self.fault:
+            return
+        sentences = [_("{reason}. The stand is stopped: mend the cause, then reset it.", reason=reason)]
+        if self._driver.settings.press and not self._memory.is_free:
+            sentences.append(_("Unless the press has gone back, the stand may still be loaded."))
+        self.fault = joined(" ", sentences)
+        self._events.announce("fault", reason=reason.en)
+        self._events.report_fault(self.fault, is_active=True)
+
     async def close(self) -> None:
         """Ends a motion as a stop would, and says what load is left while that can still be recorded."""
         if self._state is State.CLOSED:
             return
         self._is_closing = True
         if self._interrupt("stop"):
-            self._announce("stop", by="the daemon's end")
+            self._events.announce("stop", by="the daemon's end")
         if self._motion and self._motion.task:
             await asyncio.wait([self._motion.task])
         await self._supervisor.settle()
         self._supervision.cancel()
         await asyncio.wait([self._supervision])
-        self._note_memory()
+        self._events.note_memory()
         self._enter(State.CLOSED)
 
+    # What the stand is told by the drivers and the journal
+
+    def take(self, record: Input) -> None:
+        """Is given each record as a driver makes it, before the journal has it. A breached limit trips the stand."""
+        if not isinstance(record, Samples):
+            return
+        breach = self._sensors.take(record)
+        motion = self._present_motion
+        is_releasing = motion is not None and motion.plan.is_release
+        if breach and not is_releasing:
+            self.trip(breach)
+
+    def on_controller_fault(self, reason: Text) -> None:
+        """Trips the stand. The press may have lost steps, so its position no longer proves that it is free."""
+        self._memory.may_have_slipped = True
+        self.trip(reason)
+
+    def on_controller_restart(self) -> None:
+        """Forgets the positions. A stand that is switched on where it was left, at 0, needs no reset."""
+        if self._memory.is_displaced or self._motion:
+            self.trip(_("The controller has restarted and has lost its position"))
+        self._memory.free_steps = None
+        self._memory.is_displaced = False
+        self._events.note_memory()
+
+    def _notice(self, records: Sequence[Record]) -> None:
+        """Is given the records of each commit."""
+        if records:
+            self._last_commit_s = time.monotonic()
+        if self._motion and any(isinstance(record, TrialResult) for record in records):
+            self._motion.result_recorded.set()
+
+    # The state
+
     @property
-    def _is_moving(self) -> bool:
-        return self._state not in (State.AT_REST, State.CLOSED)
+    def _present_motion(self) -> Motion | None:
+        return self._motion if self._state.is_in_motion else None
 
     def _enter(self, state: State) -> None:
         if state not in TRANSITIONS[self._state]:
             raise RuntimeError(f"the stand cannot go from {self._state} to {state}")
         self._state = state
 
+    def _problem(self) -> Text | None:
+        """Why nothing may move at this moment, apart from a latched fault."""
+        if not self._driver.axes:
+            return _("The controller is not connected")
+        if self._cell.journal_fault or time.monotonic() - self._last_commit_s > _JOURNAL_LAG_S:
+            return _("The journal is not being written")
+        return self._sensors.problem()
+
     # At rest
 
     async def _supervise(self) -> None:
+        """Watches the load, records what is learnt of the stand, and stops an axis that moves with no motion."""
         # A daemon that runs for one command records what it has found with that command's motion, or at its end.
         noting_from_s = time.monotonic() + FIRST_READINGS_S
         while True:
@@ -217,29 +216,47 @@ class Stand:
             if self._state is not State.AT_REST:
                 continue
             if time.monotonic() > noting_from_s:
-                self._note_memory()
+                self._events.note_memory()
             if any(axis.speed_mm_s for axis in self._driver.axes.values()):
                 await halt(self._driver.axes)  # the last stop was lost, and our polls keep the heartbeat alive
 
     async def _reset(self, by: str) -> None:
-        if not self._is_moving:
+        """Clears the latched fault, unless the stand still moves or a limit is still breached."""
+        if not self._state.is_in_motion:
             await self._supervisor.settle()  # or the cell would look fine for a moment, with the load on
-        if self._is_moving:
+        if self._state.is_in_motion:  # a motion may also have begun during that wait
             raise OperationError("the stand is still moving")
-        if breach := self._senses.breach:
+        if breach := self._sensors.breach:
             raise OperationError(f"{breach}, so the fault stays. The press can always be unloaded or jogged back")
         if self.fault:
             self.fault = None
-            words = _("The stand has been reset.")
-            self._emit(Condition.saying(self._now_ns(), "stand_fault", self._driver.name, False, words))
-            await self._record(StandEvent(self._now_ns(), "reset", {"by": by}))
+            self._events.report_fault(_("The stand has been reset."), is_active=False)
+            await self._record(self._events.make("reset", by=by))
 
-    async def _begin(self, request: StandRequest, command: _Command) -> None:
-        stops = self._stops if request.stops is None else request.stops
-        if not self._is_moving:
+    async def _begin(self, request: StandRequest, command: MotionCommand) -> None:
+        """Begins a motion, or raises the reason why it may not."""
+        expected_stops = self._stops if request.stops is None else request.stops
+        if not self._state.is_in_motion:
             await self._supervisor.settle()  # which notes the place to unload to
+        # From here on nothing is awaited, so that what is checked still holds when the motion begins.
         axes = self._driver.axes
-        if self._is_moving:
+        self._check_can_begin(request, axes, expected_stops)
+        plan = self._checked_plan(request, axes)
+        number = self._motion.number + 1 if self._motion else 1
+        motion = Motion(number, command, plan, axes)
+        self._motion = motion
+        self._enter(State.UNLOADING if command == "unload" else State.WORKING)
+        self._supervisor.pause()
+        self._forget_what_changes(motion)
+        event = self._first_event(request, motion)
+        if plan.is_release:
+            self._driver.context.emit(event)  # a failing journal must not keep the load on
+        motion.work = asyncio.create_task(self._work(motion, event))
+        motion.task = asyncio.create_task(self._see_through(motion))
+
+    def _check_can_begin(self, request: StandRequest, axes: Mapping[str, Axis], expected_stops: int) -> None:
+        """Raises for anything that rules out every motion, even one that takes the load off."""
+        if self._state.is_in_motion:
             raise OperationError("the stand is busy; wait, or stop it")
         if self._is_closing:
             raise OperationError("the daemon is ending; give the command again")
@@ -247,93 +264,90 @@ class Stand:
             raise OperationError("the controller is not connected; see `dopusk check`")
         if request.axis and request.axis not in axes:
             raise InputError(f"the stand has no {request.axis}")
-        if stops != self._stops:
+        if expected_stops != self._stops:
             raise OperationError("the stand was stopped")
-        order = self._checked_order(request, axes)
-        motion = _Motion(self._motion.number + 1 if self._motion else 1, command, order, axes)
-        self._motion = motion
-        self._enter(State.UNLOADING if command == "unload" else State.WORKING)
-        self._supervisor.pause()
-        event = self._first_event(request, motion)
-        if order.release:
-            self._emit(event)  # a failing journal must not keep the load on
-        motion.work = asyncio.create_task(self._work(motion, event))
-        motion.task = asyncio.create_task(self._see_through(motion))
 
-    def _checked_order(self, request: StandRequest, axes: Mapping[str, Axis]) -> Order:
+    def _checked_plan(self, request: StandRequest, axes: Mapping[str, Axis]) -> MotionPlan:
+        """Plans the motion, and raises if a fault, a problem or a load forbids it."""
         match request.command:
             case "unload":
-                return self._unload_order(axes)
+                return self._unloader.plan(axes)
             case "jog":
-                order = jog_order(request, axes)
+                plan = plan_jog(request, axes)
             case "home":
-                order = home_order(request, axes)
+                plan = plan_homing(request, axes)
             case _:
-                order = run_order(request, axes, self._live.config, self._senses, self._announce)
-        if not order.release and (reason := self.fault or self._problem()):
-            raise OperationError(reason)
-        load_n = self._senses.load_n
-        if request.command != "jog" and "press" in axes and abs(load_n) >= self._settings.free_n:
+                plan = plan_run(request, axes, self._cell.config, self._sensors, self._events.announce)
+        if not plan.is_release:
+            obstacle = self.fault or self._problem()
+            if obstacle:
+                raise OperationError(obstacle)
+        load_n = self._sensors.load_n
+        must_start_unloaded = request.command != "jog" and "press" in axes
+        if must_start_unloaded and abs(load_n) >= self._settings.free_n:
             raise OperationError(f"the load is {load_n:.3g} N; unload, jog the press back, or tare the channel")
-        return order
+        return plan
 
-    def _unload_order(self, axes: Mapping[str, Axis]) -> Order:
-        if "press" not in axes:
-            raise InputError("the stand has no press")
-        if self._supervisor.load is Load.UNKNOWN and self._memory.free_steps is None:
-            raise OperationError(
-                "the load cannot be read, and it is not known where the press stands free; "
-                "mend the load sensor, or watch the stand and use `dopusk stand jog press --by -MM`"
-            )
-        is_needed = self._supervisor.load is not Load.OFF
-        return Order(lambda: self._unload(axes["press"], until_seen_off=True), moves_press=is_needed, release=True)
-
-    def _first_event(self, request: StandRequest, motion: _Motion) -> StandEvent:
-        """Forgets what the motion is about to change, and gives the event that says so to the next start."""
-        order = motion.order
+    def _forget_what_changes(self, motion: Motion) -> None:
+        """Takes out of the memory whatever the motion is about to make untrue."""
         self._memory.is_displaced = True
-        if order.moves_press:
+        if motion.plan.moves_press:
             self._supervisor.press_moves()
             if motion.command == "home":
                 self._memory.free_steps = None
+
+    def _first_event(self, request: StandRequest, motion: Motion) -> StandEvent:
+        """The event by which the next start knows of this motion, should the daemon be killed during it."""
         detail = request.model_dump(mode="json", exclude={"action", "command", "stops"}, exclude_none=True)
-        if order.progress:
-            detail |= {"duration_s": order.progress.duration_s, "trial": request.trial}
-        return self._event_with_memory(motion.command, detail)
+        if motion.plan.progress:
+            detail["duration_s"] = motion.plan.progress.duration_s
+            detail["trial"] = request.trial
+        return self._events.make_with_memory(motion.command, **detail)
 
     # In motion
 
-    async def _work(self, motion: _Motion, event: StandEvent) -> None:
-        order = motion.order
-        if motion.command == "unload":
-            await order.work()
+    async def _work(self, motion: Motion, event: StandEvent) -> None:
+        """Records the motion's first event, arms the controller, and does the planned work under its guard."""
+        plan = motion.plan
+        if motion.command == "unload":  # it arms the controller itself, and no guard may end it
+            await plan.work()
             return
-        if not order.release:
+        if not plan.is_release:
             await self._record(event)
         if motion.outcome:  # before Python 3.12, wait_for swallows a cancellation that comes with its result
             return
         await self._driver.arm()
         async with running([self._guard(motion)]):
-            await order.work()
+            await plan.work()
 
-    def _guard(self, motion: _Motion) -> Coroutine[None, None, None]:
-        if motion.order.release:
-            return guard_release(self._senses, self._settings)
-        return guard_motion(self._driver, motion.axes, motion.command != "home", self._problem)
+    def _guard(self, motion: Motion) -> Coroutine[None, None, None]:
+        if motion.plan.is_release:
+            return guard_release(self._sensors, self._settings)
+        knows_travel = motion.command != "home"
+        return guard_motion(self._driver, motion.axes, knows_travel, self._problem)
 
-    async def _see_through(self, motion: _Motion) -> None:
-        """Whatever becomes of the work, this takes the stand back to rest."""
+    def _interrupt(self, outcome: Literal["stop", "fault"]) -> bool:
+        """Ends the work of a jog, a homing or a program. Returns whether there was any."""
+        motion = self._motion
+        if self._state is not State.WORKING or not motion or not motion.work or motion.outcome:
+            return False
+        motion.outcome = outcome
+        motion.work.cancel()
+        return True
+
+    async def _see_through(self, motion: Motion) -> None:
+        """Takes the stand back to rest, whatever becomes of the work: it stops, unloads if it must, and weighs."""
         await self._stop_after_work(motion)
         is_still = False
         if not self._must_unload(motion):
             is_still = await self._come_to_rest(motion)
-            if not motion.order.release:
-                await self._senses.next_load()  # the last of a jog may have made an overload that is still on its way
-        if self.fault and not motion.order.release:
+            if not motion.plan.is_release:
+                await self._sensors.next_load()  # the last of a jog may have made an overload that is still on its way
+        if self.fault and not motion.plan.is_release:
             motion.outcome = "fault"
-        if self._must_unload(motion):
+        if self._must_unload(motion):  # asked again, since a fault or a stop may have come meanwhile
             self._enter(State.UNLOADING)
-            motion.work = asyncio.create_task(self._unload(motion.axes["press"], until_seen_off=False))
+            motion.work = asyncio.create_task(self._unloader.unload(motion.axes["press"], until_seen_off=False))
             await self._stop_after_work(motion)
             is_still = await self._come_to_rest(motion)
         self._enter(State.WEIGHING)
@@ -342,7 +356,8 @@ class Stand:
         finally:
             self._enter(State.AT_REST)
 
-    async def _stop_after_work(self, motion: _Motion) -> None:
+    async def _stop_after_work(self, motion: Motion) -> None:
+        """Waits for the work to end, notes how it did, and tells the axes to stop."""
         assert motion.work
         await asyncio.wait([motion.work])
         self._enter(State.STOPPING)
@@ -350,11 +365,12 @@ class Stand:
             motion.outcome = motion.outcome or "stop"
         elif error := motion.work.exception():
             self._fail(motion, error)
-        motion.outcome = motion.outcome or "done"
+        else:
+            motion.outcome = motion.outcome or "done"
         await halt(motion.axes)
 
-    async def _come_to_rest(self, motion: _Motion) -> bool:
-        """Gives whether every axis was seen to stand still."""
+    async def _come_to_rest(self, motion: Motion) -> bool:
+        """Waits for the axes to brake, and returns whether every one was seen to stand still."""
         try:
             for axis in motion.axes.values():
                 await come_to_rest(axis)
@@ -364,109 +380,43 @@ class Stand:
             return False
         return True
 
-    def _fail(self, motion: _Motion, error: BaseException) -> None:
+    def _fail(self, motion: Motion, error: BaseException) -> None:
+        """Turns an error of the motion into a fault."""
         if not isinstance(error, OperationError):
             log.error("the stand's motion failed", exc_info=error)
         motion.outcome = "fault"
         self.trip(capitalised(text_of(error)))
 
-    def _must_unload(self, motion: _Motion) -> bool:
-        is_cut_short = bool(self.fault) or (motion.command == "run" and motion.outcome != "done")
-        return is_cut_short and "press" in motion.axes and not (motion.order.release or motion.is_unloading_halted)
+    def _must_unload(self, motion: Motion) -> bool:
+        """Whether the press is to go back by itself, as it does after a fault and after an unfinished program."""
+        if "press" not in motion.axes or motion.plan.is_release or motion.is_unloading_halted:
+            return False
+        is_unfinished_program = motion.command == "run" and motion.outcome != "done"
+        return self.fault is not None or is_unfinished_program
 
-    async def _unload(self, press: Axis, until_seen_off: bool) -> None:
-        """Goes to the free place, or by the sensor if there is none. `until_seen_off` goes on past that place."""
-        if self._supervisor.load is Load.OFF:
-            return
-        self._supervisor.press_moves()
-        free_steps = self._memory.free_steps
-        if free_steps is None:
-            await back_off(self._driver, press, self._senses, self._settings, lowest_mm=-math.inf)
-            return
-        await return_to(self._driver, press, free_steps * press.settings.mm_per_step)
-        if until_seen_off and self._senses.load_since() is not None:
-            lowest_mm = (press.settings.travel_mm or (-math.inf, math.inf))[0]
-            await back_off(self._driver, press, self._senses, self._settings, lowest_mm)
-
-    async def _weigh_and_record(self, motion: _Motion, is_still: bool) -> None:
+    async def _weigh_and_record(self, motion: Motion, is_still: bool) -> None:
+        """Has the load found off or reported, records the motion's end, and waits for a finished program's result."""
         if is_still:
             screws = [axis for axis in motion.axes.values() if axis.settings.travel_mm]
             self._memory.is_displaced = not all(is_at(axis, 0) for axis in screws)
-        is_asked_for = motion.command == "jog" and motion.order.moves_press and motion.outcome == "done"
+        is_asked_for = motion.command == "jog" and motion.plan.moves_press and motion.outcome == "done"
         self._supervisor.resume(self._cause_of_load(motion), is_still, is_asked_for)
         await self._supervisor.settle()
         with contextlib.suppress(OperationError, TimeoutError):  # a failing journal has its own alert
-            await self._record(self._event_with_memory("rest", {"outcome": motion.outcome}))
+            await self._record(self._events.make_with_memory("rest", outcome=motion.outcome))
             if motion.command == "run" and motion.outcome == "done":
                 async with asyncio.timeout(_JOURNAL_LAG_S):
-                    await motion.reduced.wait()
+                    await motion.result_recorded.wait()
 
-    def _cause_of_load(self, motion: _Motion) -> Text:
+    def _cause_of_load(self, motion: Motion) -> Text:
         """Why a load would be on after this motion."""
         if motion.outcome == "done":
-            return _MOTION_ENDED
-        if motion.is_unloading_halted and (motion.command != "jog" or motion.outcome == "fault"):
-            return _UNLOADING_HALTED
-        if reason := motion.failure:
-            return _("a fault has ended the motion ({reason})", reason=reason)
-        return _DAEMON_ENDED if self._is_closing else _MOTION_STOPPED
-
-    def _interrupt(self, outcome: Literal["stop", "fault"]) -> bool:
-        """Ends the work of a jog, a homing or a program. Gives whether there was any."""
-        motion = self._motion
-        if self._state is not State.WORKING or not motion or not motion.work or motion.outcome:
-            return False
-        motion.outcome = outcome
-        motion.work.cancel()
-        return True
-
-    # What the stand hears and says
-
-    def _on_controller_fault(self, reason: Text) -> None:
-        self._memory.may_have_slipped = True
-        self.trip(reason)
-
-    def _on_controller_restart(self) -> None:
-        """A stand that is switched on where it was left, at 0, has lost nothing and needs no reset."""
-        if self._memory.is_displaced or self._motion:
-            self.trip(RESTARTED)
-        self._memory.free_steps = None
-        self._memory.is_displaced = False
-        self._note_memory()
-
-    def _problem(self) -> Text | None:
-        if not self._driver.axes:
-            return _("The controller is not connected")
-        if self._live.journal_fault or time.monotonic() - self._recorded_s > _JOURNAL_LAG_S:
-            return _("The journal is not being written")
-        return self._senses.problem()
-
-    def _notice(self, records: Sequence[Record]) -> None:
-        if records:
-            self._recorded_s = time.monotonic()
-        if self._motion and any(isinstance(record, TrialResult) for record in records):
-            self._motion.reduced.set()
-
-    def _announce(self, event: Any, **detail: object) -> None:
-        self._emit(StandEvent(self._now_ns(), event, detail))
-
-    def _note_memory(self) -> None:
-        """Records what is known of the stand, if that has changed."""
-        if self._known() != self._recorded_memory:
-            self._emit(self._event_with_memory("noted", {}))
-
-    def _event_with_memory(self, event: Any, detail: dict[str, Any]) -> StandEvent:
-        self._recorded_memory = self._known()
-        return StandEvent(self._now_ns(), event, {**detail, "memory": self._recorded_memory})
-
-    def _known(self) -> dict[str, Any]:
-        return {**vars(self._memory), "controller_mark": self._driver.mark}
-
-
-def _describe(axis: Axis) -> dict[str, Any]:
-    return {
-        "position_mm": axis.position_mm,
-        "speed_mm_s": axis.speed_mm_s,
-        "encoder_mm": axis.counts.encoder * axis.settings.mm_per_step,
-        "switch": [None, "lower", "upper", "both"][axis.counts.switches],
-    }
+            return _("the motion has ended without taking it off")
+        was_to_unload = motion.command != "jog" or motion.outcome == "fault"
+        if was_to_unload and motion.is_unloading_halted:
+            return _("a stop has halted the unloading")
+        if motion.failure:
+            return _("a fault has ended the motion ({reason})", reason=motion.failure)
+        if self._is_closing:
+            return _DAEMON_ENDED
+        return _("the motion was stopped on its way")

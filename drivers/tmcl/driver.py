@@ -2,13 +2,11 @@
 
 import asyncio
 import contextlib
-import itertools
 import math
 import secrets
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NoReturn, Protocol
 
 import numpy as np
 
@@ -21,11 +19,17 @@ from .axis import Axis, Counts
 from .bus import Bus
 from .settings import TmclSettings
 
-_SLOW_POLLS = 10
+_POLLS_PER_POWER_STAGE_CHECK = 10
+"""The flags of the power stages are read in only one of this many polls, which keeps the others short."""
+
 _MARK_VARIABLE = 55
 """The user variable that holds our mark. It is high, and so the least likely to be used by a module's own program."""
 
-RESTARTED = _("The controller has restarted and has lost its position")
+_HIGHEST_MARK = 2**31 - 1
+"""A user variable is a signed number of 32 bits. A mark is never 0, which is what a restart leaves there."""
+
+_MODEL_SHIFT = 16
+"""A module's version has the number of its model in the upper 16 bits."""
 
 
 @dataclass(frozen=True)
@@ -33,14 +37,25 @@ class Poll:
     """What the axes reported in one round, after which the controller was found not to have restarted."""
 
     began_s: float
+    """When the round began, by `time.monotonic`."""
+
     counts: dict[str, Counts]
 
 
-class TmclDriver(Driver[TmclSettings]):
-    """`axes` is empty while the link is down. Each connection begins by stopping them, and so does its end.
+class ControllerListener(Protocol):
+    """Whoever must know at once when the controller reports a fault or has restarted. See `TmclDriver.subscribe`."""
 
-    A restart of the controller is noticed by `mark`, a random number that is kept in its RAM. Positions from two
-    moments can be compared only if the mark was the same at both.
+    def on_controller_fault(self, reason: Text) -> None:
+        """An axis has stalled, strayed from its encoder or met a limit switch, or its power stage has a fault."""
+
+    def on_controller_restart(self) -> None:
+        """The controller has restarted, and so counts positions from where its axes then stood."""
+
+
+class TmclDriver(Driver[TmclSettings]):
+    """Polls a controller's axes and records them as channels. The stand moves them through `axes`.
+
+    Each connection begins by stopping the axes, and ends so too.
     """
 
     settings_type = TmclSettings
@@ -48,14 +63,28 @@ class TmclDriver(Driver[TmclSettings]):
     def __init__(self, name: str, settings: TmclSettings, context: Context) -> None:
         super().__init__(name, settings, context)
         self.axes: dict[str, Axis] = {}
-        self.on_fault: Callable[[Text], None] = lambda reason: None
-        self.on_restart: Callable[[], None] = lambda: self.on_fault(RESTARTED)
+        """It is empty while the link is down, and a new dictionary for each connection."""
         self.mark: int | None = None
+        """A random number that is kept in the controller's RAM, so that its loss shows a restart.
+
+        Positions from two moments can be compared only if the mark was the same at both.
+        """
         self.latest_poll: Poll | None = None
+        self._listeners: list[ControllerListener] = []
         self._may_be_moving = False
+        """Whether a motion may have begun since a connection last stopped the axes."""
         self._bus = Bus(settings)
         self._modules = sorted({axis.module for axis in settings.axes.values()})
         self._samples = RowSamples(context, dict.fromkeys(settings.sampled_channels(), 1), settings.rate_hz)
+
+    def subscribe(self, listener: ControllerListener) -> None:
+        """Has `listener` told of every fault and restart from now on. Call it before the first connection.
+
+        The listener is called in the midst of the poll that found the event, before anything of it is recorded, so
+        that it can stop a motion without waiting for the journal. It must not block or raise. Each event is told only
+        once, so one that comes with no listener is lost.
+        """
+        self._listeners.append(listener)
 
     def resume(self, mark: int | None, may_be_moving: bool) -> None:
         """Takes what an earlier daemon knew of the controller. Call it before the first connection."""
@@ -63,10 +92,12 @@ class TmclDriver(Driver[TmclSettings]):
         self._may_be_moving = may_be_moving
 
     async def open(self) -> str:
-        settings, self._bus = self.settings, Bus(self.settings)
+        settings = self.settings
+        self._bus = Bus(settings)
         await self._bus.open()
         for module in self._modules:
-            number = await self._bus.ask(Request(module, Op.VERSION, VERSION_NUMBER)) >> 16
+            version = await self._bus.ask(Request(module, Op.VERSION, VERSION_NUMBER))
+            number = version >> _MODEL_SHIFT
             if number != PROFILES[settings.model].number:
                 raise LinkError(
                     _(
@@ -87,20 +118,18 @@ class TmclDriver(Driver[TmclSettings]):
         return "; ".join(found)
 
     async def start(self) -> None:
+        """Stops the axes, and offers them in `axes` once they have been polled."""
         axes = self._make_axes()
         for axis in axes.values():
             await axis.set_up(may_be_homing=self._may_be_moving)
         self._may_be_moving = False
         if not await self._is_marked():
-            mark = 1 + secrets.randbelow(2**31 - 1)
-            for module in self._modules:
-                await self._bus.ask(Request(module, Op.SET_GLOBAL, _MARK_VARIABLE, USER_BANK, mark))
-            self.mark = mark
+            await self._leave_new_mark()
         await self._poll(axes)
         self.axes = axes
 
     async def arm(self) -> None:
-        """Before any motion: the controller must promise to stop its motors when this process falls silent."""
+        """Prepares for a motion. The controller must promise to stop its motors if this process falls silent."""
         await self._check_for_restart()
         for module in self._modules:
             await self._ensure_heartbeat(module)
@@ -109,26 +138,34 @@ class TmclDriver(Driver[TmclSettings]):
             await axis.prepare()
 
     async def acquire(self) -> NoReturn:
-        rate_hz, began_s, done = self.settings.rate_hz, time.monotonic(), 0
+        """Polls on a fixed grid of times. A point of it that has been missed becomes a gap."""
+        rate_hz = self.settings.rate_hz
+        began_s = time.monotonic()
         self._samples.begin_stream()
-        polls = itertools.cycle(range(_SLOW_POLLS))
+        next_point = 0
+        polls = 0
         while True:
-            await asyncio.sleep(began_s + done / rate_hz - time.monotonic())
-            due = max(done, math.floor((time.monotonic() - began_s) * rate_hz))
-            self._samples.arrived(due + 1 - done)
+            await asyncio.sleep(began_s + next_point / rate_hz - time.monotonic())
+            point = max(next_point, math.floor((time.monotonic() - began_s) * rate_hz))
+            missed = point - next_point
+            self._samples.arrived(missed + 1)
             await self._poll(self.axes)
-            for axis in self.axes.values():
-                for quantity, count in axis.counts._asdict().items():
-                    self._samples.skip(f"{axis.name}_{quantity}", due - done, "the poll before took too long")
-                    self._samples.put(f"{axis.name}_{quantity}", np.array([count], float))
-            done = due + 1
-            if not next(polls):
+            self._record_counts(missed)
+            if polls % _POLLS_PER_POWER_STAGE_CHECK == 0:
                 for axis in self.axes.values():
                     self._report(await axis.driver_fault())
+            next_point = point + 1
+            polls += 1
 
     async def close(self) -> None:
-        """If only the replies are being lost, new attempts to connect would keep the heartbeat alive. So: stop."""
-        axes = self.axes or (self._make_axes() if self._may_be_moving else {})
+        """Tells the axes to stop, and closes the link.
+
+        It does so after a failed attempt to connect too. If only the replies are being lost, those attempts keep the
+        heartbeat alive, so that the controller would not stop by itself.
+        """
+        axes = self.axes
+        if not axes and self._may_be_moving:
+            axes = self._make_axes()
         self.axes = {}
         self.latest_poll = None
         for axis in axes.values():
@@ -138,9 +175,18 @@ class TmclDriver(Driver[TmclSettings]):
 
     def _make_axes(self) -> dict[str, Axis]:
         profile = PROFILES[self.settings.model]
-        return {name: Axis(name, each, profile, self._bus) for name, each in self.settings.axes.items()}
+        return {name: Axis(name, axis, profile, self._bus) for name, axis in self.settings.axes.items()}
+
+    def _record_counts(self, missed_polls: int) -> None:
+        """Emits a sample in each channel, after a gap for any polls that were missed."""
+        for axis in self.axes.values():
+            for quantity, count in axis.counts._asdict().items():
+                channel = f"{axis.name}_{quantity}"
+                self._samples.skip(channel, missed_polls, "the poll before took too long")
+                self._samples.put(channel, np.array([count], float))
 
     async def _poll(self, axes: dict[str, Axis]) -> None:
+        """Reads every axis, reports its faults, and sets `latest_poll`."""
         began_s = time.monotonic()
         for axis in axes.values():
             self._report(await axis.poll())
@@ -160,11 +206,18 @@ class TmclDriver(Driver[TmclSettings]):
             if self.mark not in (None, found):
                 self.mark = None
                 self.latest_poll = None
-                self.on_restart()
+                for listener in self._listeners:
+                    listener.on_controller_restart()
         return self.mark is not None
 
+    async def _leave_new_mark(self) -> None:
+        mark = 1 + secrets.randbelow(_HIGHEST_MARK)
+        for module in self._modules:
+            await self._bus.ask(Request(module, Op.SET_GLOBAL, _MARK_VARIABLE, USER_BANK, mark))
+        self.mark = mark
+
     async def _ensure_heartbeat(self, module: int) -> None:
-        """It is written only if it differs, since each write wears the module's EEPROM."""
+        """Makes sure that a module has our heartbeat. It is written only if it differs, as that wears the EEPROM."""
         wanted_ms = self.settings.heartbeat_ms
         question = Request(module, Op.GET_GLOBAL, HEARTBEAT)
         if await self._bus.ask(question) == wanted_ms:
@@ -177,4 +230,5 @@ class TmclDriver(Driver[TmclSettings]):
 
     def _report(self, fault: Text | None) -> None:
         if fault:
-            self.on_fault(fault)
+            for listener in self._listeners:
+                listener.on_controller_fault(fault)

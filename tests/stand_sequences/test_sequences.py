@@ -6,6 +6,7 @@ import pytest
 
 from dopusk.daemon.monitor.stand.memory import StandMemory
 from dopusk.daemon.stand.supervision import LoadSupervisor
+from dopusk.daemon.stand.unloading import Unloader
 from dopusk.drivers.tmcl.driver import TmclDriver
 from dopusk.protocols.tmcl import HEARTBEAT, Op, Request
 
@@ -55,7 +56,7 @@ PUT_BACK = {
     "written more than once": [mock.patch.object(TmclDriver, "_ensure_heartbeat", write_heartbeat)],
     "has left the load on": [
         mock.patch.object(StandMemory, "take"),
-        mock.patch("dopusk.daemon.stand.stand.back_off", stay),
+        mock.patch.object(Unloader, "_back_off", stay),
     ],
 }
 

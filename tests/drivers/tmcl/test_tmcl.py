@@ -4,6 +4,7 @@ import contextlib
 import pytest
 
 from dopusk.cli.setup.simulation import stand_controller
+from dopusk.core.translation import verbatim
 from dopusk.drivers.base import keep_connected
 from dopusk.drivers.transport.link import LinkError
 from dopusk.protocols.tmcl import ABSOLUTE, Op, Parameter, Request
@@ -15,14 +16,25 @@ from tests.support.waiting import eventually
 STEPS_PER_MM = 5120
 
 
+class ReportedFaults(list):
+    """A listener that keeps what it is told, and counts a restart as a fault."""
+
+    def on_controller_fault(self, reason):
+        self.append(reason)
+
+    def on_controller_restart(self):
+        self.append(verbatim("the controller has restarted"))
+
+
 @contextlib.asynccontextmanager
 async def connected(folder, device, controller=None, slide=(), **keys):
     """Gives the driver, the faults that it reports, and the cable."""
     table = stand_controller(controller or device, with_press=False).settings | {"timeout_s": 0.05} | keys
     table["slide"] |= dict(slide)
     with Port(device, folder / "pty").running() as port:
-        driver, faults = driver_for({**table, "port": str(port.link)}, Records()), []
-        driver.on_fault = faults.append
+        driver = driver_for({**table, "port": str(port.link)}, Records())
+        faults = ReportedFaults()
+        driver.subscribe(faults)
         task = asyncio.create_task(keep_connected(driver))
         try:
             await eventually(lambda: driver.axes)
