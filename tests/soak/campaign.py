@@ -1,11 +1,13 @@
-"""Two boxes and a gauge are recorded through a storm of faults, and then the books are drawn up."""
+"""Two boxes and a gauge are recorded through many faults, and then all that they made is accounted for."""
 
 import contextlib
 import json
+import math
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from copy import deepcopy
 from datetime import datetime
+from functools import partial
 
 from dopusk.core.errors import InputError
 from dopusk.core.records import Alert, DeviceStatus, Gap, Part, Samples
@@ -15,24 +17,30 @@ from dopusk.daemon.store.listing import sessions_in
 from dopusk.simulators.lathe import LOWER_MM, UPPER_MM
 
 from .audit import audit_alerts, audit_parts, audit_samples, differences, kill_costs_ms, unannounced
-from .faults import Saboteur, plan
+from .faults import FaultInjector, plan
 from .rig import Rig
 from .witnesses import RATE_HZ, CountingBox, CountingGauge
 
 _SESSION_S = 1.5
+"""Sessions are very short, so that there are many rotations for a kill to hit."""
+
+_ALERT_TIME_SLACK_NS = 1e6
+"""An alert's time comes as text in whole microseconds, so it may seem a little later than its part's."""
 
 
 def campaign(folder, count, seed, kill_limit_ms):
-    boxes, gauge, faults = {"api1": CountingBox(1), "api2": CountingBox(2)}, CountingGauge(seed), plan(count, seed)
+    """Runs `count` faults, and gives the problems and the figures."""
+    boxes = {"api1": CountingBox(1), "api2": CountingBox(2)}
+    gauge = CountingGauge(seed)
+    faults = plan(count, seed)
     with contextlib.ExitStack() as stack:
         rig = Rig(folder, stack, session_hours=_SESSION_S / 3600)
         devices = {**boxes, "gauge": gauge}
-        saboteur = Saboteur(
-            rig, {name: rig.cell.plug(name, at, at.settings, seed=seed) for name, at in devices.items()}
-        )
+        ports = {name: rig.cell.plug(name, device, device.settings, seed=seed) for name, device in devices.items()}
+        injector = FaultInjector(rig, ports)
         rig.start()
         _let_all_arrive(rig, boxes, gauge)
-        saboteur.carry_out(faults)
+        injector.carry_out(faults)
         until_ticks = _let_all_arrive(rig, boxes, gauge)
         rig.wait("there is an alert to account for", lambda: rig.subscriber.alerts)
         gauge.is_on = False
@@ -42,103 +50,144 @@ def campaign(folder, count, seed, kill_limit_ms):
 
         records = rig.cell.records()
         figures = {
-            "faults": dict(Counter(f"{victim}: {each.kind}" for victim in faults for each in faults[victim])),
-            "samples": {name: _samples(rig, records, box, until_ticks[name]) for name, box in boxes.items()},
-            "kill_cost_ms": _kills(rig, records, saboteur.kills, kill_limit_ms),
-            "parts": _parts(rig, records, gauge, saboteur.cut_off_ns, kill_limit_ms),
-            "alerts": _alerts(rig, records),
-            "sessions": _replays(rig),
+            "faults": dict(Counter(f"{target}: {fault.kind}" for target in faults for fault in faults[target])),
+            "samples": {name: _audit_box(rig, records, box, until_ticks[name]) for name, box in boxes.items()},
+            "kill_cost_ms": _audit_kills(rig, records, injector.kills, kill_limit_ms),
+            "parts": _audit_gauge(rig, records, gauge, injector.cut_off_ns, kill_limit_ms),
+            "alerts": _audit_alerts(rig, records),
+            "sessions": _audit_replays(rig),
         }
     return rig.problems, figures
 
 
 def _has_part(rig, serial):
+    """Whether InfluxDB has this part or a later one."""
     return rig.influx.query(f"SELECT serial FROM parts WHERE serial >= {serial} LIMIT 1")
 
 
 def _let_all_arrive(rig, boxes, gauge):
-    """Gives the tick that each box had reached. Later samples have since come out at the far end."""
-    rig.wait("every device is read", lambda: (at := rig.state()) and all(d["online"] for d in at["devices"].values()))
+    """Waits until data flows from every device to InfluxDB. It gives a tick of each box that has surely got through."""
+
+    def all_are_online():
+        state = rig.state()
+        return state and all(device["online"] for device in state["devices"].values())
+
+    rig.wait("every device is read", all_are_online)
     rig.wait("the boxes run", lambda: all(box.streams and not box.streams[-1].ended_by for box in boxes.values()))
-    gauge.is_on, serial = True, len(gauge.printed)
-    marks = {name: (box.streams[-1], box.streams[-1].made) for name, box in boxes.items()}
-    for name, (stream, made) in marks.items():
+    next_serial = len(gauge.printed)
+    gauge.is_on = True
+    streams = {name: deepcopy(box.streams[-1]) for name, box in boxes.items()}  # as they are now
+    for name, stream in streams.items():
+        a_second_on_ns = stream.time_ns + (stream.made + RATE_HZ) * 10**9 // RATE_HZ
         for channel in boxes[name].channels:
-            after_ns = stream.time_ns + (made + RATE_HZ) * 10**9 // RATE_HZ
-            query = f"SELECT {channel} FROM samples WHERE time > {after_ns} LIMIT 1"
-            rig.wait(f"{channel} is up to date in InfluxDB", lambda query=query: rig.influx.query(query))
-    rig.wait("parts reach InfluxDB", lambda: _has_part(rig, serial))
-    return {name: stream.tick + made for name, (stream, made) in marks.items()}
+            query = f"SELECT {channel} FROM samples WHERE time > {a_second_on_ns} LIMIT 1"
+            rig.wait(f"{channel} is up to date in InfluxDB", partial(rig.influx.query, query))
+    rig.wait("parts reach InfluxDB", lambda: _has_part(rig, next_serial))
+    return {name: stream.tick + stream.made for name, stream in streams.items()}
 
 
-def _samples(rig, records, box, until_tick):
-    totals, streams = Counter(), deepcopy(box.streams)  # the box runs on
+# Each of the audits below adds its problems to the rig's, and gives its figures.
+
+
+def _audit_box(rig, records, box, until_tick):
+    """Checks each channel of a box: what it made against InfluxDB, and the journal against InfluxDB."""
+    streams = deepcopy(box.streams)  # the box runs on
+    has_memory = box.identity.model == 2
+    totals = Counter()
+    worst_time_error_ms = 0
     for number, channel in enumerate(box.channels):
         points = [(row["time"], row[channel]) for row in rig.influx.query(f"SELECT {channel} FROM samples")]
-        gaps = [each for each in records if isinstance(each, Gap) and each.channel == channel]
-        problems, figures = audit_samples(streams, number, points, gaps, until_tick, box.identity.model == 2)
-        blocks = [each for each in records if isinstance(each, Samples) and each.channel == channel]
-        committed = [pair for at in blocks for pair in zip(at.times_ns().tolist(), at.codes.tolist(), strict=True)]
+        gaps = [record for record in records if isinstance(record, Gap) and record.channel == channel]
+        problems, figures = audit_samples(streams, number, points, gaps, until_tick, has_memory)
+
+        committed = _committed_points(records, channel)
         problems += differences("committed sample", committed, points, "InfluxDB")
-        problems += [f"{len(committed)} samples are committed, and {len(points)} stored"] * (
-            len(committed) != len(points)
-        )
-        told = rig.influx.query(f"SELECT seconds FROM gaps WHERE channel = '{channel}'")
-        problems += differences("gap", [gap.time_ns for gap in gaps], [row["time"] for row in told], "InfluxDB")
+        if len(committed) != len(points):
+            problems.append(f"{len(committed)} samples are committed, and {len(points)} stored")
+        stored_gaps = rig.influx.query(f"SELECT seconds FROM gaps WHERE channel = '{channel}'")
+        problems += differences("gap", [gap.time_ns for gap in gaps], [row["time"] for row in stored_gaps], "InfluxDB")
+
         rig.problems += [f"{channel}: {problem}" for problem in problems]
-        worst_ms = max(figures.pop("worst_time_error_ms"), totals["worst_time_error_ms"])
+        worst_time_error_ms = max(worst_time_error_ms, figures.pop("worst_time_error_ms"))
         totals.update(figures)
-        totals["worst_time_error_ms"] = worst_ms
-    return dict(totals)
+    return {**totals, "worst_time_error_ms": worst_time_error_ms}
 
 
-def _kills(rig, records, kills, limit_ms):
+def _committed_points(records, channel):
+    """Lists the (time, code) of each of a channel's samples in the journal."""
+    points = []
+    for record in records:
+        if isinstance(record, Samples) and record.channel == channel:
+            points += zip(record.times_ns().tolist(), record.codes.tolist(), strict=True)
+    return points
+
+
+def _audit_kills(rig, records, kills, limit_ms):
     costs = kill_costs_ms(kills, records)
     rig.problems += [f"a kill cost {cost} ms of samples, over {limit_ms} ms" for cost in costs if cost > limit_ms]
     return {"measured": len(costs), "median": statistics.median(costs or [0]), "max": max(costs, default=0)}
 
 
-def _parts(rig, records, gauge, cut_off_ns, limit_ms):
+def _audit_gauge(rig, records, gauge, cut_off_ns, limit_ms):
+    """Checks the parts: what was printed against InfluxDB, and the journal against InfluxDB and the history."""
     stored = [(row["serial"], row["diameter"]) for row in rig.influx.query("SELECT serial, diameter FROM parts")]
-    online_ns = [at.time_ns for at in records if isinstance(at, DeviceStatus) and at.device == "gauge" and at.online]
-    committed = [int(each.fields["serial"]) for each in records if isinstance(each, Part)]
-    kept = query_history(rig.cell.data_dir, "SELECT body FROM records WHERE kind = 'part'")
+    statuses = [record for record in records if isinstance(record, DeviceStatus)]
+    online_ns = [status.time_ns for status in statuses if status.device == "gauge" and status.online]
+    committed = [int(record.fields["serial"]) for record in records if isinstance(record, Part)]
+    in_history = [int(part["fields"]["serial"]) for part in _read_history(rig, "part")]
     rig.problems += [
-        *audit_parts(gauge.printed, stored, cut_off_ns, online_ns, limit_ms * 10**6),
+        *audit_parts(gauge.printed, stored, cut_off_ns, online_ns, grace_ns=limit_ms * 10**6),
         *differences("committed part", committed, [serial for serial, _ in stored], "InfluxDB"),
-        *differences("part", committed, [int(json.loads(at)["fields"]["serial"]) for (at,) in kept], "the history"),
+        *differences("part", committed, in_history, "the history"),
     ]
     return {"printed": len(gauge.printed), "stored": len(stored)}
 
 
-def _alerts(rig, records):
-    recorded = [(each.id, each.state) for each in records if isinstance(each, Alert)]
+def _audit_alerts(rig, records):
+    """Checks the journal's alerts against the subscriber, the history and InfluxDB, and that no bad part lacks one."""
+    recorded = [(record.id, record.state) for record in records if isinstance(record, Alert)]
     rig.wait("the subscriber has every alert", lambda: set(recorded) <= set(rig.subscriber.changes()))
-    kept = [json.loads(at) for (at,) in query_history(rig.cell.data_dir, "SELECT body FROM records WHERE kind='alert'")]
-    stored, spells = rig.influx.query("SELECT id, state FROM alerts"), {}
-    for alert in rig.subscriber.alerts:
-        if alert["kind"] == "out_of_tolerance":
-            spells.setdefault(alert["id"], {})[alert["state"]] = datetime.fromisoformat(alert["time"]).timestamp()
-    spells_ns = [(1e9 * at.get("raised", 2e10) - 1e6, 1e9 * at.get("cleared", 2e10)) for at in spells.values()]
-    bad = rig.influx.query(f"SELECT diameter FROM parts WHERE diameter > {UPPER_MM} OR diameter < {LOWER_MM}")
+    in_history = _read_history(rig, "alert")
+    in_influx = rig.influx.query("SELECT id, state FROM alerts")
+    bad_parts = rig.influx.query(f"SELECT diameter FROM parts WHERE diameter > {UPPER_MM} OR diameter < {LOWER_MM}")
     rig.problems += [
         *audit_alerts(recorded, rig.subscriber.changes()),
-        *unannounced([row["time"] for row in bad], spells_ns),
-        *differences("alert", recorded, [(each["id"], each["state"]) for each in kept], "the history"),
-        *differences("alert", recorded, [(each["id"], each["state"]) for each in stored], "InfluxDB"),
+        *unannounced([row["time"] for row in bad_parts], _out_of_tolerance_spells_ns(rig.subscriber.alerts)),
+        *differences("alert", recorded, [(alert["id"], alert["state"]) for alert in in_history], "the history"),
+        *differences("alert", recorded, [(alert["id"], alert["state"]) for alert in in_influx], "InfluxDB"),
     ]
-    kinds = Counter(alert["kind"] for alert in kept if alert["state"] == "raised")
-    return {"changes": len(recorded), "heard": len(rig.subscriber.alerts), "bad_parts": len(bad), "raised": dict(kinds)}
+    return {
+        "changes": len(recorded),
+        "heard": len(rig.subscriber.alerts),
+        "bad_parts": len(bad_parts),
+        "raised": dict(Counter(alert["kind"] for alert in in_history if alert["state"] == "raised")),
+    }
 
 
-def _replays(rig):
-    """Under the config, one monitor runs through all the sessions, as if the daemon had never been killed."""
+def _out_of_tolerance_spells_ns(alerts):
+    """Lists when each `out_of_tolerance` was raised and cleared. A change that was not heard is infinitely late."""
+    times_by_id = defaultdict(lambda: {"raised": math.inf, "cleared": math.inf})
+    for alert in alerts:
+        if alert["kind"] == "out_of_tolerance":
+            times_by_id[alert["id"]][alert["state"]] = 1e9 * datetime.fromisoformat(alert["time"]).timestamp()
+    return [(times_ns["raised"] - _ALERT_TIME_SLACK_NS, times_ns["cleared"]) for times_ns in times_by_id.values()]
+
+
+def _read_history(rig, kind):
+    rows = query_history(rig.cell.data_dir, "SELECT body FROM records WHERE kind = ?", kind)
+    return [json.loads(body) for (body,) in rows]
+
+
+def _audit_replays(rig):
+    """Replays the sessions. Under the config, one monitor runs through them all, as if there had been no kill."""
     paths = list(sessions_in(rig.cell.data_dir).values())
     for how, config in {"each from its header": None, "in one piece": rig.cell.load()}.items():
         try:
-            for _ in (replay := SessionReplay(paths, config)):
+            replay = SessionReplay(paths, config)
+            for _ in replay:
                 pass
-            rig.problems += [f"the sessions, {how}, do not replay as recorded"] * (not replay.as_recorded)
+            if not replay.as_recorded:
+                rig.problems.append(f"the sessions, {how}, do not replay as recorded")
         except InputError as error:
             rig.problems.append(f"the sessions, {how}, do not replay: {error}")
     return len(paths)

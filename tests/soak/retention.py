@@ -5,35 +5,45 @@ import contextlib
 from dopusk.core.records import Samples
 
 from .audit import differences
-from .faults import the_moment
+from .faults import wait_closely
 from .rig import Rig
 from .witnesses import CountingBox
 
 
 def retention(folder):
+    """Checks that the loss is announced in spite of the kill. It gives the problems and the figures."""
     with contextlib.ExitStack() as stack:
-        rig, box = Rig(folder, stack, max_disk_mb=0.1, session_hours=0.5 / 3600), CountingBox(2)
+        rig = Rig(folder, stack, max_disk_mb=0.1, session_hours=0.5 / 3600)
+        box = CountingBox(2)
         rig.cell.config["parameters"] = {}
         rig.cell.plug("api2", box, box.settings)
         rig.influx.stop()
         rig.start()
-        the_moment(lambda: min(rig.sessions(), default=1) > 1)
+        wait_closely(lambda: min(rig.sessions(), default=1) > 1)
         rig.end(kill=True)
         deleted = min(rig.sessions()) - 1
 
-        def has_heard(state):
-            return any((each["kind"], each["state"]) == ("data_dropped", state) for each in rig.subscriber.alerts)
-
         rig.cell.config["journal"]["max_disk_mb"] = 1000  # no later deletion may raise the alert for the first
         rig.start()
-        if rig.wait("data_dropped is raised for a session that InfluxDB never had", lambda: has_heard("raised")):
-            rig.problems += ["data_dropped was cleared while InfluxDB was down"] * has_heard("cleared")
-            rig.influx.start()
-            rig.wait("data_dropped is cleared", lambda: has_heard("cleared"))
-            rig.wait_for_delivery()
-            rig.end(kill=False)
-            blocks = [each for each in rig.cell.records(Samples) if each.channel == box.channels[0]]
-            kept = [time_ns for block in blocks for time_ns in block.times_ns().tolist()]
-            stored = [row["time"] for row in rig.influx.query(f"SELECT {box.channels[0]} FROM samples")]
-            rig.problems += differences("sample", kept, stored, "InfluxDB")
+        if rig.wait("data_dropped is raised for a session that InfluxDB never had", lambda: _has_heard(rig, "raised")):
+            _audit_recovery(rig, box.channels[0])
     return rig.problems, {"sessions_deleted": deleted}
+
+
+def _has_heard(rig, state):
+    """Whether the subscriber has heard `data_dropped` in this state."""
+    return any(alert["kind"] == "data_dropped" and alert["state"] == state for alert in rig.subscriber.alerts)
+
+
+def _audit_recovery(rig, channel):
+    """Brings InfluxDB back, and checks that only then the alert ends, and that it gets all that was kept."""
+    if _has_heard(rig, "cleared"):
+        rig.problems.append("data_dropped was cleared while InfluxDB was down")
+    rig.influx.start()
+    rig.wait("data_dropped is cleared", lambda: _has_heard(rig, "cleared"))
+    rig.wait_for_delivery()
+    rig.end(kill=False)
+    blocks = [block for block in rig.cell.records(Samples) if block.channel == channel]
+    kept_ns = [time_ns for block in blocks for time_ns in block.times_ns().tolist()]
+    stored_ns = [row["time"] for row in rig.influx.query(f"SELECT {channel} FROM samples")]
+    rig.problems += differences("sample", kept_ns, stored_ns, "InfluxDB")

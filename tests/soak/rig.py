@@ -4,6 +4,7 @@ import contextlib
 import getpass
 import multiprocessing
 import os
+import signal
 
 from dopusk.simulators.lathe import LOWER_MM, UPPER_MM
 from tests.support.cell import Cell, Daemon
@@ -14,10 +15,17 @@ from tests.support.waiting import until
 from .witnesses import Subscriber
 
 PATIENCE_S = 90
+"""How long anything is waited for. It is generous, since the servers may be catching up on a busy machine."""
+
+_FRESH_START_EVERY = 8
+"""One start in this many is made as a user's is. The others are forked, which is much faster."""
+
+_SIGNS_OF_HARM = "Traceback", "damaged", "cannot be read"
+"""Words that the daemon's log must never hold."""
 
 
 class LastingMosquitto(Mosquitto):
-    """It saves its sessions when it is stopped. A killed one would forget what it has acknowledged.
+    """A broker that saves its sessions when it is stopped. A killed one would forget what it has acknowledged.
 
     With `per_listener_settings`, Mosquitto 2.0 queues nothing for a session that it has read back from the disk.
     """
@@ -37,12 +45,13 @@ class LastingMosquitto(Mosquitto):
 
 
 class _Forked(multiprocessing.get_context("forkserver").Process):
-    """As much of `Popen` as `Daemon` uses."""
+    """A forked process, with as much of `Popen` as `Daemon` uses."""
 
     def poll(self):
         return self.exitcode
 
     def wait(self, timeout=None):
+        """Waits for a condition. One that does not come is noted as a problem, so that the audit can say more."""
         self.join(timeout)
         return self.exitcode
 
@@ -51,8 +60,11 @@ class _ForkedDaemon(Daemon):
     """The same command, from a process that has done the slow imports, so that there is time for many kills."""
 
     def __init__(self, cell):
-        self._cell, self._wait_for_devices, self.url = cell, True, f"http://{cell.config['web']['listen']}"
-        outputs, command = (cell.folder / "out", cell.folder / "log"), ["dopusk", "run", "-c", str(cell.path), "--json"]
+        self._cell = cell
+        self._wait_for_devices = True
+        self.url = f"http://{cell.config['web']['listen']}"
+        command = ["dopusk", "run", "-c", str(cell.path), "--json"]
+        outputs = (cell.folder / "out", cell.folder / "log")
         for path in outputs:
             path.write_text("")
         self.process = _Forked(target=_main, args=(command, cell.folder, dict(os.environ), outputs))
@@ -60,12 +72,19 @@ class _ForkedDaemon(Daemon):
 
 
 class Rig:
-    """`problems` collects whatever is wrong, in words. `lives` counts the daemon's starts."""
+    """A cell with a broker, InfluxDB and a subscriber, which all last as long as `stack`.
+
+    `journal` holds the keys of the config's `[journal]`.
+    """
 
     def __init__(self, folder, stack, **journal):
         folder.mkdir(parents=True)
-        self.cell, self.daemon, self.problems, self.lives = Cell(folder, stack), None, [], 0
-        self.broker, self.influx = LastingMosquitto(folder / "mosquitto"), Influx(folder / "influx")
+        self.cell = Cell(folder, stack)
+        self.daemon = None
+        self.problems = []  # whatever is wrong, in words
+        self.starts = 0
+        self.broker = LastingMosquitto(folder / "mosquitto")
+        self.influx = Influx(folder / "influx")
         for server in (self.broker, self.influx):
             stack.callback(server.stop)
             server.start()
@@ -79,34 +98,45 @@ class Rig:
             "influx": {"url": self.influx.url, "bucket": "shop"},
             "web": {"listen": f"127.0.0.1:{free_port()}"},
         }
-        stack.callback(lambda: self.daemon and self.daemon.kill())
+        stack.callback(self._kill_last_daemon)
+
+    def _kill_last_daemon(self):
+        if self.daemon:
+            self.daemon.kill()
 
     def start(self, fresh=False):
-        """A `fresh` one starts as a user's does. So does every eighth."""
+        """Starts the daemon. A `fresh` one starts as a user's does."""
         self.cell.save()
-        self.lives += 1
-        self.daemon = (Daemon if fresh or self.lives % 8 == 0 else _ForkedDaemon)(self.cell)
+        self.starts += 1
+        is_fresh = fresh or self.starts % _FRESH_START_EVERY == 0
+        self.daemon = Daemon(self.cell) if is_fresh else _ForkedDaemon(self.cell)
 
     def end(self, kill):
-        """SIGTERM is for a daemon that is ready."""
+        """Ends the daemon, and checks its exit status and its log. Unless it is killed, it must be ready."""
         process = self.daemon.process
-        process.kill() if kill else process.terminate()
-        status, log = process.wait(PATIENCE_S), self.daemon.log
+        if kill:
+            process.kill()
+        else:
+            process.terminate()
+        status = process.wait(PATIENCE_S)
+        log = self.daemon.log
         with (self.cell.folder / "logs").open("a") as logs:
-            logs.write(f"--- start {self.lives}, status {status}\n{log}")
-        if status != (-9 if kill else 0) or any(word in log for word in ("Traceback", "damaged", "cannot be read")):
-            self.problems.append(f"start {self.lives} of the daemon ended with status {status}:\n{log[-1500:]}")
+            logs.write(f"--- start {self.starts}, status {status}\n{log}")
+        expected_status = -signal.SIGKILL if kill else 0
+        if status != expected_status or any(sign in log for sign in _SIGNS_OF_HARM):
+            self.problems.append(f"start {self.starts} of the daemon ended with status {status}:\n{log[-1500:]}")
 
     def state(self):
-        """Empty while the daemon does not answer."""
+        """Reads the daemon's state. It is empty while the daemon does not answer."""
         assert self.daemon.process.poll() is None, f"the daemon has ended by itself:\n{self.daemon.log}"
         with contextlib.suppress(OSError):
             return self.daemon.state()
         return {}
 
     def sessions(self):
+        """Gives the numbers of the sessions on the disk."""
         with contextlib.suppress(FileNotFoundError), os.scandir(self.cell.data_dir / "sessions") as files:
-            return {int(file.name[:6]) for file in files if file.name.endswith(".sqlite")}
+            return {int(file.name.partition("-")[0]) for file in files if file.name.endswith(".sqlite")}
         return set()
 
     def wait(self, what, condition):
@@ -117,12 +147,13 @@ class Rig:
             self.problems.append(f"waited in vain until {what}: {error}")
 
     def wait_for_delivery(self):
+        """Waits until each server has caught up at some moment, which need not be the same one."""
         waiting = {"mqtt", "influx"}
 
         def have_caught_up():
-            waiting.difference_update(
-                name for name, each in self.state().get("forwarders", {}).items() if each["caught_up"]
-            )
+            for name, delivery in self.state().get("forwarders", {}).items():
+                if delivery["caught_up"]:
+                    waiting.discard(name)
             return not waiting
 
         self.wait("both servers have caught up", have_caught_up)

@@ -1,4 +1,4 @@
-"""The books can fail."""
+"""The audits find what they are meant to find."""
 
 from dataclasses import replace
 
@@ -12,7 +12,8 @@ from .faults import Kill, plan
 from .month import audit_growth
 from .witnesses import Stream
 
-T0, MS = 10**18, 10**6
+T0 = 10**18
+MS = 10**6
 STREAMS = [Stream(7, 0, T0, 100, "a power cut"), Stream(8, 500, T0 + 1000 * MS, 100)]
 POINTS = [(T0 + 2 * MS * tick, tick - 30_000.0) for tick in (*range(100), *range(500, 600))]
 GAP = Gap(T0 + 20 * MS, T0 + 30 * MS, "a", 7, 10, 5, "lost")
@@ -23,7 +24,7 @@ def problems_of(points, gaps=(), has_memory=False):
     return "; ".join(audit_samples(STREAMS, 0, points, gaps, 600, has_memory)[0])
 
 
-def test_true_books_balance():
+def test_a_true_record_has_no_problems():
     assert problems_of(POINTS, has_memory=True) == ""
     assert problems_of(POINTS[:10] + POINTS[15:], [GAP]) == ""
     assert problems_of(POINTS[:10] + POINTS[100:], [replace(GAP, count=None)], has_memory=True) == ""

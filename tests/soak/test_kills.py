@@ -33,7 +33,8 @@ def test_a_kill_while_the_next_session_is_made_does_not_set_the_monitor_back(tmp
         record(recorder, [*PARTS[:3], *noise(2)])
         state = recorder.monitor.save()
         folder = shutil.copytree(tmp_path / "before", tmp_path / "after")
-    begin(unfinished := folder / "sessions/000002-20200101T000000Z.sqlite")
+    unfinished = folder / "sessions/000002-20200101T000000Z.sqlite"
+    begin(unfinished)
     with recording(config_in(folder)) as recorder:
         assert recorder.monitor.save() == state
     assert unfinished.exists() == is_kept
