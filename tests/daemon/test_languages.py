@@ -19,7 +19,7 @@ from dopusk.daemon.service import running_service
 from dopusk.daemon.status.results import view
 from dopusk.protocols.record_codec import decode
 from tests.cli.test_fitting import run
-from tests.daemon.monitor import test_tracker as test_watch
+from tests.daemon.monitor import test_tracker
 from tests.daemon.store import test_store
 from tests.drivers.folder.test_folder import Gauge
 from tests.support.delivery import Database, open_alert, post, posting_config, record_sessions
@@ -32,9 +32,10 @@ SETTINGS = {"lower": 0, "upper": 20, "horizon": 20, "unit": "mm"}
 
 
 def of_parameters():
-    noise, usage = test_watch.noise(), test_watch.USAGE
+    noise = test_tracker.noise()
+    usage = test_tracker.USAGE
     for values in noise + 4 * (usage > 60), np.where((usage > 50) & (usage <= 80), 9999, noise):
-        yield from feed(test_watch.watching(), parts(values), Alert)
+        yield from feed(test_tracker.watching(), parts(values), Alert)
     for end in [Command(T0, "tool_change", "d")], [Command(T0, "adjust", "d")], parts([10]):
         yield from feed(Monitor(config_of({"d": SETTINGS})), [*parts([10, 25]), *end], Alert)
     worn = Monitor(config_of({"d": SETTINGS}))
@@ -62,7 +63,9 @@ def of_the_disk(folder):
 
 
 async def of_devices(cell):
-    rig, gauge, alerts = Rig(cell), Gauge(cell), []
+    rig = Rig(cell)
+    gauge = Gauge(cell)
+    alerts = []
     async with rig.served() as client:
         rig.live.listeners.append(lambda records: alerts.extend(each for each in records if isinstance(each, Alert)))
 
@@ -70,7 +73,8 @@ async def of_devices(cell):
             await eventually(lambda: {alert.kind for alert in rig.live.alerts.values()} == set(kinds))
 
         assert (await client.ask("status"))["messages"] is None
-        bad, rig.pair.extra_load_n = gauge.write("bad.csv", 1, header="x"), 600
+        bad = gauge.write("bad.csv", 1, header="x")
+        rig.pair.extra_load_n = 600
         await until_open("bad_file", "stand_fault", "stand_loaded")
         status = await client.ask("status")
         assert status["messages"]["en"] == status["fault"]
@@ -164,8 +168,10 @@ def test_a_record_with_no_russian_is_read_and_shown_in_english():
 
 
 def test_a_replayed_table_speaks_the_language_of_the_cell(tmp_path):
-    (config := tmp_path / "c.toml").write_text('[cell]\nname = "a"\nlanguage = "ru"\n[parameters.d]\nupper = 12\n')
-    (path := tmp_path / "a.csv").write_text("part,d\n1,10\n2,12.5\n")
+    config = tmp_path / "c.toml"
+    config.write_text('[cell]\nname = "a"\nlanguage = "ru"\n[parameters.d]\nupper = 12\n')
+    path = tmp_path / "a.csv"
+    path.write_text("part,d\n1,10\n2,12.5\n")
     expected = "Параметр d равен 12,5, что выше верхней границы допуска (12)."
     assert expected in run("replay", path, "-c", config)
     alert = run("replay", path, "-c", config, "--json")

@@ -29,8 +29,10 @@ class Stepped(SimulatedAgent):
 
 async def test_late_measurements_get_the_feed_and_the_edge_of_their_part(cell):
     process = Process(tool_life=40, feeds_mm={15: 0.16, 30: 0.1, 55: 0.14}, wear_mm_per_part=0.0001)
-    lathe, heard = Lathe(process, seed=3), []
-    agent, gauge = Stepped(lathe, time.time_ns() + 86_400 * 10**9), cell.plug_gauge("number", "diameter")
+    lathe = Lathe(process, seed=3)
+    heard = []
+    agent = Stepped(lathe, time.time_ns() + 86_400 * 10**9)
+    gauge = cell.plug_gauge("number", "diameter")
     _, cell.config["parameters"] = late_gauge(lathe, BEHIND)
 
     async def make(numbers):
@@ -84,7 +86,8 @@ def test_the_simulator_prints_a_config_that_checks_and_a_table_replays_under_it(
         finally:
             simulator.terminate()
     assert simulator.returncode == 0
-    (table := cell.folder / "parts.csv").write_text("diameter,feed\n20,0.1\n20.03,0.1\n")
+    table = cell.folder / "parts.csv"
+    table.write_text("diameter,feed\n20,0.1\n20.03,0.1\n")
     done = dopusk("replay", table, "-c", cell.path, "--json")
     assert json.loads(done.stdout)["kind"] == "out_of_tolerance"
     assert "it is one run" in done.stderr

@@ -36,7 +36,9 @@ def pty():
 
 
 async def test_samples_taken_at_sigterm_are_delivered_later_and_a_kill_repeats_only_its_request(cell):
-    bodies, killed, status = [], threading.Event(), 503
+    bodies = []
+    killed = threading.Event()
+    status = 503
 
     def answer(body):
         if status == 204:
@@ -80,7 +82,9 @@ async def test_a_box_that_returns_as_another_port_is_read_again_after_an_idle_wa
     with Port(Box(1), tmp_path / "box").running() as port:
         async with driving({"driver": "api1", "port": str(port.link), "channels": CHANNELS}) as records:
             await records.grown("fx")
-            before, began_s, busy_s = port.link.resolve(), time.monotonic(), time.thread_time()
+            before = port.link.resolve()
+            began_s = time.monotonic()
+            busy_s = time.thread_time()
             port.plugged = False
             await records.status(False, "does not exist")
             with contextlib.ExitStack() as others:  # other devices take the lowest free numbers
@@ -97,13 +101,17 @@ async def test_a_box_that_returns_as_another_port_is_read_again_after_an_idle_wa
 
 @pytest.mark.parametrize("step_s", [-600, 14 * 86_400])
 async def test_a_step_of_the_clock_is_recorded_and_leaves_the_wear_rate_alone(cell, monkeypatch, step_s):
-    shift_ns, values = 0, wearing(20)
-    clock = lambda emit: HostClock(emit, lambda: time.time_ns() + shift_ns)  # noqa: E731
+    shift_ns = 0
+    values = wearing(20)
+
+    def clock(emit):
+        return HostClock(emit, lambda: time.time_ns() + shift_ns)
+
     monkeypatch.setattr("dopusk.daemon.service.HostClock", clock)
     cell.config |= {"devices": {"post": {"driver": "json", "columns": ["d"]}}, "parameters": {"d": {"upper": 14}}}
     async with running_service(cell.load()) as daemon:
         for at, value in enumerate(values):
-            shift_ns = step_s * 10**9 * (at >= 17)
+            shift_ns = step_s * 10**9 if at >= 17 else 0
             await daemon.json_source.take("post", b'{"d": %f}' % value)
             await asyncio.sleep(0.011)  # or they would count as one arrival
     assert [step.step_ns / 1e9 for step in cell.records(ClockStep)] == pytest.approx([step_s], abs=1)

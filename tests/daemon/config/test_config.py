@@ -1,3 +1,5 @@
+"""Reading a config, and what is said about a wrong one."""
+
 import re
 from importlib import resources
 

@@ -52,7 +52,8 @@ def folder(backlog, tmp_path, monkeypatch):
 
 @contextlib.asynccontextmanager
 async def delivering(folder):
-    with scripted_server(database := Database()) as server:
+    database = Database()
+    with scripted_server(database) as server:
         async with running_service(posting_config(folder, influx={"url": server.url, "bucket": "shop"})) as daemon:
             await caught_up(daemon.status)
             yield daemon, database
@@ -205,7 +206,8 @@ async def test_a_session_that_cannot_be_opened_for_now_is_waited_for_and_holds_u
         return read(journal, after, *more)
 
     monkeypatch.setattr(Journal, "read", refuse_the_second)
-    with scripted_server(database := Database()) as server:
+    database = Database()
+    with scripted_server(database) as server:
         influx = {"url": server.url, "bucket": "shop", "lost_after_s": 0.2}
         async with service(posting_config(folder, influx=influx)) as status:
             await eventually(lambda: status.deliveries["influx"].problem and open_alert(status, "server_failing"))
@@ -308,7 +310,7 @@ async def test_a_value_that_was_altered_in_the_history_is_not_sent_in_place_of_a
         assert database.values("parts.d") == [value for value in VALUES if value != 25]
 
 
-async def test_records_that_find_the_inbox_full_are_told_of_until_that_is_acknowledged(tmp_path, monkeypatch):
+async def test_records_that_find_the_queue_full_are_told_of_until_that_is_acknowledged(tmp_path, monkeypatch):
     monkeypatch.setattr("dopusk.daemon.ingest.queue._MOST_RECORDS", 5)
     async with running_service(posting_config(tmp_path)) as daemon:
         await post(daemon, {"d": 1})

@@ -49,19 +49,21 @@ def test_frames_are_joined_only_where_they_continue_each_other_and_pass_no_other
 
 
 async def test_deferred_bytes_come_before_a_later_part_and_before_the_link_is_lost():
-    inbox, (ours, theirs) = IngestQueue(), os.pipe2(os.O_NONBLOCK)
+    queue = IngestQueue()
+    ours, theirs = os.pipe2(os.O_NONBLOCK)
     port = SimpleNamespace(fileno=lambda: ours, close=lambda: os.close(ours))
-    link = SerialLink(port, "pipe", lambda data: inbox.put(block("fz", list(data))))
-    link.defer, (part,) = inbox.defer, parts([1])
+    link = SerialLink(port, "pipe", lambda data: queue.put(block("fz", list(data))))
+    link.defer = queue.defer
+    (part,) = parts([1])
     os.write(theirs, b"\1\2")
     await asyncio.sleep(0.01)
-    assert len(inbox) == 0
-    inbox.put(part)
+    assert len(queue) == 0
+    queue.put(part)
     os.write(theirs, b"\3")
     os.close(theirs)
     await eventually(lambda: link.is_lost)
-    assert len(inbox) == 3
-    assert [each if each is part else each.codes.tolist() for each in inbox.take()] == [[1, 2], part, [3]]
+    assert len(queue) == 3
+    assert [each if each is part else each.codes.tolist() for each in queue.take()] == [[1, 2], part, [3]]
     await link.close()
 
 
@@ -83,7 +85,8 @@ async def send_whole(folder, url):
     config = config_of({}, channels, folder, influx={"url": url, "bucket": "shop", "whole": list(LAWS)})
     recorder = Recorder(config, T0)
     recorder.commit([block(name, CODES, 10 * at, 2000) for at, name in enumerate(LAWS)], T0)
-    outputs = Outputs(recorder.journal, recorder.cursors, status := Status(config))
+    status = Status(config)
+    outputs = Outputs(recorder.journal, recorder.cursors, status)
     async with running(outputs.jobs()):
         assert await outputs.drain(20) == []
     recorder.close()

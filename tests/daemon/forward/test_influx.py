@@ -1,3 +1,5 @@
+"""The output to InfluxDB, against real servers and scripted ones."""
+
 import contextlib
 import re
 import time
@@ -78,10 +80,12 @@ async def test_a_server_with_the_v2_path_gets_it_from_the_client(tmp_path, victo
 
 
 async def test_a_password_comes_from_its_file_and_a_wrong_one_loses_nothing(tmp_path, influx):
-    influx.auth, login = True, {"u": "shop", "p": "hunter2"}
+    influx.auth = True
+    login = {"u": "shop", "p": "hunter2"}
     influx.start().query("CREATE USER shop WITH PASSWORD 'hunter2' WITH ALL PRIVILEGES")
     influx.query("CREATE DATABASE shop", **login)
-    (password := tmp_path / "password").write_text("wrong\n")
+    password = tmp_path / "password"
+    password.write_text("wrong\n")
     async with forwarding(tmp_path, influx.url, user="shop", password_file=password) as forwarder:
         assert "answers 401" in await eventually(lambda: forwarder.delivery.problem)
     password.write_text("hunter2\n")

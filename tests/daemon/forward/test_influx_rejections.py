@@ -58,7 +58,8 @@ async def test_on_1_6_the_other_fields_of_each_measurement_arrive(tmp_path, infl
 
 @pytest.mark.parametrize(("version", "bad"), [(2, ["p7"]), (3, ["p7", "p290"]), ("Cloud", ["p0"]), (3, NAMES[::10])])
 async def test_a_field_is_found_in_few_requests_and_then_costs_hardly_any(tmp_path, version, bad):
-    with scripted_server(database := Database(version, [f"parts.{name}" for name in bad])) as server:
+    database = Database(version, [f"parts.{name}" for name in bad])
+    with scripted_server(database) as server:
         config = posting_config(tmp_path, NAMES, influx={"url": server.url, "bucket": "shop"})
         await forward_recorded(config, measurements(range(20), NAMES))
         searching = len(server.requests)
@@ -70,7 +71,8 @@ async def test_a_field_is_found_in_few_requests_and_then_costs_hardly_any(tmp_pa
 
 
 async def test_a_rejected_field_has_an_alert_until_it_is_accepted_or_renamed(tmp_path):
-    with scripted_server(database := Database(3, ["parts.a", "parts.b"])) as server:
+    database = Database(3, ["parts.a", "parts.b"])
+    with scripted_server(database) as server:
         influx = {"url": server.url, "bucket": "shop"}
         async with running_service(posting_config(tmp_path, "abc", influx=influx)) as daemon:
             await post(daemon, {"a": 1, "b": 2, "c": 3})

@@ -26,7 +26,8 @@ def said(status, **fields):
 
 
 async def post(url, body=b"a b=1 1\n", **settings):
-    async with (http := InfluxHttp(InfluxSettings(url=url, bucket="shop", **settings))).connected():
+    http = InfluxHttp(InfluxSettings(url=url, bucket="shop", **settings))
+    async with http.connected():
         return await http.post(body)
 
 
@@ -69,7 +70,8 @@ REJECTIONS = {
 
 @pytest.mark.parametrize("case", REJECTIONS)
 async def test_the_good_lines_land_and_a_rejected_body_is_never_sent_again(tmp_path, case):
-    (stores_the_rest, rejection), stored = REJECTIONS[case], set()
+    (stores_the_rest, rejection) = REJECTIONS[case]
+    stored = set()
 
     def answer(body):
         if stores_the_rest or BAD not in body:
@@ -126,7 +128,8 @@ async def test_a_refusal_is_reported_once_and_the_data_wait(tmp_path, pauses, ca
 
 
 async def test_a_closed_port_is_tried_a_few_times_in_10_s_whatever_the_backlog(tmp_path, pauses, caplog, monkeypatch):
-    tried_s, real = [], InfluxHttp.post
+    tried_s = []
+    real = InfluxHttp.post
     monkeypatch.setattr(InfluxHttp, "post", lambda *arguments: tried_s.append(sum(pauses)) or real(*arguments))
     backlog = [block("slow", range(10_000), 10_000 * at) for at in range(20)]
     async with forwarding(tmp_path, f"http://127.0.0.1:{free_port()}", backlog):
@@ -137,7 +140,8 @@ async def test_a_closed_port_is_tried_a_few_times_in_10_s_whatever_the_backlog(t
 
 async def test_after_a_timeout_the_same_bytes_are_sent(tmp_path, pauses, caplog, monkeypatch):
     monkeypatch.setattr("dopusk.daemon.forward.influx.http._TIMEOUT_S", 0.3)
-    bodies, again = [], threading.Event()
+    bodies = []
+    again = threading.Event()
 
     def answer(body):
         bodies.append(body)
@@ -151,7 +155,8 @@ async def test_after_a_timeout_the_same_bytes_are_sent(tmp_path, pauses, caplog,
 
 
 async def test_a_password_goes_as_a_token_to_the_v2_path_and_as_basic_to_the_old_one(tmp_path):
-    (path := tmp_path / "password").write_text("open sesame")
+    path = tmp_path / "password"
+    path.write_text("open sesame")
     replies = iter([(404, b"404 page not found"), 204])
     with scripted_server(lambda body: next(replies)) as server:
         assert (await post(server.url, user="Aladdin", password_file=path)).status == 204

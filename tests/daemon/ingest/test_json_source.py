@@ -19,7 +19,8 @@ from tests.support.servers import free_port, is_listening
 from tests.support.waiting import eventually
 
 TOKEN = "s3cret-of-the-cell"
-TOPIC, REPLIES = "dopusk/lathe/parts/пост", "dopusk/lathe/replies"
+TOPIC = "dopusk/lathe/parts/пост"
+REPLIES = "dopusk/lathe/replies"
 
 
 @pytest.fixture
@@ -31,7 +32,8 @@ def cell(cell):
 
 @pytest.fixture
 def full_disk(monkeypatch):
-    is_full, commit = asyncio.Event(), Recorder.commit
+    is_full = asyncio.Event()
+    commit = Recorder.commit
 
     def failing(*arguments):
         if is_full.is_set():
@@ -51,9 +53,8 @@ def values(cell):
 @contextlib.asynccontextmanager
 async def posting(cell, has_token=True):
     (cell.folder / "token").write_text(f"{TOKEN}\r\n")
-    cell.config["web"] = {"listen": f"127.0.0.1:{(port := free_port())}"} | (
-        {"token_file": "token"} if has_token else {}
-    )
+    port = free_port()
+    cell.config["web"] = {"listen": f"127.0.0.1:{port}"} | ({"token_file": "token"} if has_token else {})
 
     async def post(body, device="пост", token=TOKEN):
         data = body if isinstance(body, bytes) else json.dumps(body).encode()

@@ -78,7 +78,8 @@ def test_records_cursors_and_the_model_hold_what_was_put_in(old):
     (trace,) = old.records(Trace)
     assert (trace.device, trace.step_um, trace.codes.tolist()) == ("box", 0.5, [0, 100, 0, -100] * 3)
     assert old.records(Observed)[0].changes[1] == Change(BEGAN_NS + 3 * 10**9, None, "speed", None)
-    influx, mqtt = Cursor(old.data_dir, "influx"), Cursor(old.data_dir, "mqtt")
+    influx = Cursor(old.data_dir, "influx")
+    mqtt = Cursor(old.data_dir, "mqtt")
     assert (influx.delivered, influx.sending, mqtt.delivered, mqtt.sending) == ((1, 1), (1, 69), (1, 69), None)
     assert load_model(old.folder / "model.json").model.predict({"feed": 0.12})[0] == pytest.approx(1.2)
 
@@ -99,7 +100,8 @@ def test_the_last_session_replays_alone_and_both_are_reported(old):
     assert ("out_of_tolerance", "7", 6) in [(each["kind"], each["run"], each["usage"]) for each in replayed]
     assert "acknowledged" in dopusk("replay", old.data_dir, "--json").stdout
     for source in ["all"], ["--from", "2026-03-14", "--to", "2026-03-14"]:
-        dopusk("report", *source, "-c", old.path, "-o", page := old.folder / f"{len(source)}.html")
+        page = old.folder / f"{len(source)}.html"
+        dopusk("report", *source, "-c", old.path, "-o", page)
         assert "d is 20.03, over the upper limit of 20.02" in page.read_text()
 
 

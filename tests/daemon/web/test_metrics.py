@@ -1,3 +1,5 @@
+"""The cell's state as Prometheus reads it."""
+
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 

@@ -151,7 +151,8 @@ async def test_a_journal_that_hangs_is_not_healthy():
 
 @contextlib.asynccontextmanager
 async def served(cell):
-    cell.config["web"] = {"listen": f"127.0.0.1:{(port := free_port())}"}
+    port = free_port()
+    cell.config["web"] = {"listen": f"127.0.0.1:{port}"}
     async with service(cell.load()) as status, aiohttp.ClientSession(f"http://127.0.0.1:{port}") as client:
         await eventually(lambda: is_listening(port))
         await eventually(lambda: status.state()["devices"]["gauge"]["online"])
@@ -186,7 +187,8 @@ async def test_a_backlog_is_counted_across_sessions(cell, monkeypatch):
             gauge.print("", 1, 2, 3)
             await eventually(lambda: len(cell.records(Part)) == 3 * sessions)  # noqa: B023
             await eventually(lambda: status.deliveries["mqtt"].backlog_records == len(cell.records()))
-            state, listed = await read(client, "/api/state"), await read(client, "/api/sessions")
+            state = await read(client, "/api/state")
+            listed = await read(client, "/api/sessions")
     assert state["forwarders"]["mqtt"]["backlog_s"] > 0
     assert 0 < state["journal"]["used_bytes"] < state["journal"]["cap_bytes"] == 10**10
     assert [(each["number"], each["parts"]) for each in listed["sessions"]] == [(2, 3), (1, 3)]
