@@ -12,7 +12,7 @@ from ..settings import FieldName, Rate, SerialSettings
 from .stylus import StylusSettings
 
 _STUCK_SAMPLES = 100
-"""A live analogue input always has some noise, so this many equal codes in a row show that it is stuck."""
+"""A working analogue input always has some noise, so this many equal codes in a row show that it is stuck."""
 
 _SHORTEST_STUCK_S = 1
 """However fast an input is sampled, its code must stay the same for this long to count as stuck."""

@@ -30,7 +30,8 @@ def terminal_server(link, scheme):
             telnet = serial.rfc2217.PortManager(serial.serial_for_url("loop://"), SimpleNamespace(write=client.sendall))
         while not stop.is_set():
             for ready in select.select([client, fd], [], [], 0.02)[0]:
-                if not (data := os.read(fd, 4096) if ready == fd else client.recv(4096)):
+                data = os.read(fd, 4096) if ready == fd else client.recv(4096)
+                if not data:
                     return
                 if ready == fd:
                     client.sendall(b"".join(telnet.escape(data)) if telnet else data)
@@ -42,12 +43,14 @@ def terminal_server(link, scheme):
             with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
                 if link.exists() and select.select([listener], [], [], 0.02)[0]:
                     client = stack.enter_context(listener.accept()[0])
-                    stack.callback(os.close, fd := open_pty(link))
+                    fd = open_pty(link)
+                    stack.callback(os.close, fd)
                     relay(client, fd)
                 stop.wait(0.01)
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        (thread := threading.Thread(target=serve)).start()
+        thread = threading.Thread(target=serve)
+        thread.start()
         try:
             yield f"{scheme}://127.0.0.1:{listener.getsockname()[1]}"
         finally:
@@ -58,13 +61,11 @@ def terminal_server(link, scheme):
 def adapter(path, serial_number="A1", location="1-2", product="FT232R"):
     """What pyserial lists for a USB serial port."""
     info = ListPortInfo(str(path), skip_link_detection=True)
-    info.vid, info.pid, info.serial_number, info.location, info.product = (
-        0x0403,
-        0x6001,
-        serial_number,
-        location,
-        product,
-    )
+    info.vid = 0x0403
+    info.pid = 0x6001
+    info.serial_number = serial_number
+    info.location = location
+    info.product = product
     return info
 
 
@@ -73,22 +74,27 @@ def list_as_ports(monkeypatch, listing):
 
 
 def use_backend(monkeypatch, backend):
-    """With None, it is as if libusb were not installed."""
+    """Makes pyusb use this back end. With None, it is as if libusb were not installed."""
     for name in "libusb1", "libusb0", "openusb":
         monkeypatch.setattr(f"usb.backend.{name}.get_backend", lambda: backend)
 
 
 class Descriptor(SimpleNamespace):
+    """A USB descriptor in which every field that is not given is 0."""
+
     def __getattr__(self, name):
         return 0
 
 
 class BulkBackend(usb.backend.IBackend):
-    """Device 1209:0001 with one interface. Whatever would change or reset it is left unimplemented."""
+    """A pyusb back end that has the device 1209:0001. Whatever would change or reset it is left unimplemented."""
 
     def __init__(self, link, folder, monkeypatch, product="Box"):
-        self.link, self.opened, self.refusal = link, 0, None
-        (strings := folder / "sysfs/1-4.2").mkdir(parents=True)
+        self.link = link
+        self.opened = 0
+        self.refusal = None
+        strings = folder / "sysfs/1-4.2"
+        strings.mkdir(parents=True)
         (strings / "serial").write_text("B7\n")
         (strings / "product").write_text(f"{product}\n", encoding="utf-8")
         self.node = folder / "nodes/001/009"
@@ -113,6 +119,7 @@ class BulkBackend(usb.backend.IBackend):
         return Descriptor(bNumEndpoints=3)
 
     def get_endpoint_descriptor(self, dev, ep, intf, alt, config):
+        """An interrupt endpoint, which must be passed over, and then the bulk ones out and in."""
         address, kind = [(0x83, 3), (0x02, 2), (0x81, 2)][ep]
         return Descriptor(bEndpointAddress=address, bmAttributes=kind, wMaxPacketSize=64)
 
@@ -139,7 +146,8 @@ class BulkBackend(usb.backend.IBackend):
         if not select.select([handle], [], [], timeout / 1000)[0]:
             raise usb.core.USBTimeoutError("Operation timed out")
         with self._as_libusb():
-            if not (count := os.readv(handle, [buffer])):
+            count = os.readv(handle, [buffer])
+            if not count:
                 raise OSError
             return count
 

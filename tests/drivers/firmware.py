@@ -14,7 +14,7 @@ LAYOUT = {
 
 
 def frame(number):
-    """Sample k of x has the code k, up to 30,000."""
+    """The frame of this number in `LAYOUT`. Sample k of x has the code k, up to 30,000."""
     body = struct.pack("<2sHhh", b"\xaa\x55", number % 65536, 2 * number % 30_000, (2 * number + 1) % 30_000)
     return body + struct.pack("<H", binascii.crc_hqx(body, 0))
 
@@ -23,13 +23,17 @@ class Streamer:
     """Sends `row(n)` at 200 Hz, once it has heard `start`."""
 
     def __init__(self, row, start=b""):
-        self.row, self.start, self.heard, self.sent = row, start, b"", 0
+        self.row = row
+        self.start = start
+        self.heard = b""
+        self.sent = 0
 
     def receive(self, data, now_s):
         self.heard += data
 
     def transmit(self, now_s):
-        first, self.sent = self.sent, int(now_s * 200)
+        first = self.sent
+        self.sent = int(now_s * 200)
         return b"".join(map(self.row, range(first, self.sent))) if self.start in self.heard else b""
 
 
@@ -37,14 +41,19 @@ class Module:
     """A Modbus RTU device whose registers all hold 7."""
 
     def __init__(self, echo=False):
-        self.functions, self._unsent, self._echo = set(), b"", echo
+        self.functions = set()
+        self._unsent = b""
+        self._echo = echo
 
     def receive(self, data, now_s):
         device_id, function, _, count = struct.unpack(">BBHH", data[-8:-2])
         self.functions.add(function)
         body = bytes([device_id, function, 2 * count]) + b"\x00\x07" * count
-        self._unsent += data * self._echo + body + FramerRTU.compute_CRC(body).to_bytes(2, "big")
+        if self._echo:
+            self._unsent += data
+        self._unsent += body + FramerRTU.compute_CRC(body).to_bytes(2, "big")
 
     def transmit(self, now_s):
-        data, self._unsent = self._unsent, b""
+        data = self._unsent
+        self._unsent = b""
         return data

@@ -13,8 +13,12 @@ from tests.support.waiting import eventually
 
 
 class FakeTime:
+    """A host clock that moves only when a test changes `monotonic_ns`, and steps when it changes `offset_ns`."""
+
     def __init__(self):
-        self.monotonic_ns, self.offset_ns, self.steps = 0, 1_700_000_000 * 10**9, []
+        self.monotonic_ns = 0
+        self.offset_ns = 1_700_000_000 * 10**9
+        self.steps = []
         self.clock = HostClock(self.steps.append, self.wall_ns, lambda: self.monotonic_ns)
 
     def wall_ns(self):
@@ -22,6 +26,8 @@ class FakeTime:
 
 
 class Records(list):
+    """What a driver has emitted, with the questions that tests ask of it."""
+
     def of(self, kind, channel=None):
         return [each for each in self if isinstance(each, kind) and (not channel or each.channel == channel)]
 
@@ -33,7 +39,8 @@ class Records(list):
 
     def unplaced(self, channel):
         """The blocks and gaps that do not begin where the one before them in their stream ended."""
-        ends, found = {}, []
+        ends = {}
+        found = []
         for each in self.of(Samples | Gap, channel):
             if each.first != ends.get(each.stream, 0):
                 found.append(each)
@@ -41,10 +48,13 @@ class Records(list):
         return found
 
     async def grown(self, channel, by=100):
+        """Waits until the channel has this many more samples."""
         wanted = self.count_of(channel) + by
         await eventually(lambda: self.count_of(channel) >= wanted)
 
     async def status(self, online, saying=""):
+        """Waits until the device's latest status is so, and returns its detail."""
+
         def latest():
             return [each for each in self.of(DeviceStatus)[-1:] if each.online == online and saying in each.detail]
 
@@ -52,12 +62,14 @@ class Records(list):
 
 
 def driver_for(table, records, **context):
+    """Makes the driver of a config's table, which emits into `records`."""
     driver = DRIVERS[table["driver"]]
     return driver("device", driver.settings_type.model_validate(table), Context(records.append, **context))
 
 
 @contextlib.asynccontextmanager
 async def driving(table, **context):
+    """Keeps the driver of a config's table connected, and gives its records."""
     records = Records()
     task = asyncio.create_task(keep_connected(driver_for(table, records, **context)))
     try:

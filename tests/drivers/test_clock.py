@@ -5,7 +5,8 @@ from dopusk.drivers.clock import DeviceClock
 
 from .rig import FakeTime
 
-SECOND, MS = 10**9, 10**6
+SECOND = 10**9
+MS = 10**6
 
 
 def times_ns(device, first, end, rate_hz):
@@ -26,7 +27,8 @@ def test_host_time_rises_even_while_the_clock_stands():
 @pytest.mark.parametrize("step_s", [-600, 14 * 86_400])
 def test_a_step_is_reported_once_and_overwrites_nothing(step_s):
     fake = FakeTime()
-    device, stamped = DeviceClock(fake.clock), []
+    device = DeviceClock(fake.clock)
+    stamped = []
     for second in range(700):
         fake.monotonic_ns = second * SECOND
         fake.offset_ns += step_s * SECOND * (second == 650)
@@ -39,7 +41,8 @@ def test_a_step_is_reported_once_and_overwrites_nothing(step_s):
 
 def test_1_khz_in_bursts_of_16_is_stamped_1_ms_apart():
     fake = FakeTime()
-    device, stamped = DeviceClock(fake.clock), []
+    device = DeviceClock(fake.clock)
+    stamped = []
     for first in range(0, 4000, 16):
         fake.monotonic_ns = first * MS
         observe(device, fake, first / 1000, late_ns=16 * MS * bool(first) or MS)
@@ -50,7 +53,9 @@ def test_1_khz_in_bursts_of_16_is_stamped_1_ms_apart():
 @pytest.mark.parametrize("ppm", [100, -100])
 def test_a_drifting_device_stays_within_3_ms_for_8_hours(ppm):
     fake, rate_hz = FakeTime(), 200_000  # the counter passes 2³² in the sixth hour
-    device, last_ns, worst_ns = DeviceClock(fake.clock), 0, 0
+    device = DeviceClock(fake.clock)
+    last_ns = 0
+    worst_ns = 0
     round_trips_ns = np.random.default_rng(0).integers(0, 2 * MS, (8 * 3600, 2)).tolist()
     for second, round_trip_ns in enumerate(round_trips_ns):
         fake.monotonic_ns = round(second * SECOND / (1 + ppm / 1e6))
@@ -64,7 +69,8 @@ def test_a_drifting_device_stays_within_3_ms_for_8_hours(ppm):
 
 def test_steering_moves_no_sample_and_keeps_channels_together():
     fake = FakeTime()
-    device, fast = DeviceClock(fake.clock), []
+    device = DeviceClock(fake.clock)
+    fast = []
     for second in range(20):
         fake.monotonic_ns = round(second * SECOND * 1.0005)
         observe(device, fake, second)
@@ -75,7 +81,8 @@ def test_steering_moves_no_sample_and_keeps_channels_together():
 
 def test_a_device_far_ahead_of_the_host_never_turns_time_back():
     fake = FakeTime()
-    device, stamped = DeviceClock(fake.clock), []
+    device = DeviceClock(fake.clock)
+    stamped = []
     for second in range(10):
         fake.monotonic_ns = second * SECOND
         observe(device, fake, 50 * second)

@@ -83,13 +83,15 @@ PAIRS = [*((driver, link) for driver in CASES for link in LINKS), ("api1", "rfc2
 
 class Noisy:
     def __init__(self, device):
-        self.device, self.garbage = device, b""
+        self.device = device
+        self.garbage = b""
 
     def receive(self, data, now_s):
         self.device.receive(data, now_s)
 
     def transmit(self, now_s):
-        garbage, self.garbage = self.garbage, b""
+        garbage = self.garbage
+        self.garbage = b""
         return garbage + self.device.transmit(now_s)
 
 
@@ -120,7 +122,9 @@ def test_every_built_in_driver_is_under_contract():
 async def test_contract_without_a_link(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (file := tmp_path / "a.csv").write_text("x\n7\n")
-    table, before, stamp = {"driver": name, **WITHOUT_LINK[name]}, resources(), file.stat().st_ctime_ns
+    table = {"driver": name, **WITHOUT_LINK[name]}
+    before = resources()
+    stamp = file.stat().st_ctime_ns
     driver = driver_for(table, records := Records())
     assert await driver.check()
     await driver.close()
@@ -136,7 +140,8 @@ async def test_contract_without_a_link(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize(("name", "link"), PAIRS)
 async def test_contract(name, link, tmp_path, monkeypatch):
     monkeypatch.setattr("dopusk.drivers.base._FIRST_PAUSE_S", 0.01)
-    case, before = CASES[name], resources()
+    case = CASES[name]
+    before = resources()
     with contextlib.ExitStack() as stack:
         port = stack.enter_context(Port(Noisy(case.device()), tmp_path / "pty").running())
         table = {"driver": name, **case.table, **keys_for(link, port.link, stack, monkeypatch)}

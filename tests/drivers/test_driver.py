@@ -79,7 +79,8 @@ def settings(path):
 
 
 async def test_an_unplugged_port_wakes_the_loop_no_more(tmp_path, monkeypatch):
-    wakes, on_readable = [], SerialLink._on_readable
+    wakes = []
+    on_readable = SerialLink._on_readable
     monkeypatch.setattr(SerialLink, "_on_readable", lambda link: wakes.append(on_readable(link)))
     with Port(SimulatedBox(1, []), tmp_path / "box").running() as port:
         link = await SerialLink.open(settings(port.link), print)

@@ -58,7 +58,8 @@ async def test_a_wide_counter_counts_what_an_unplugged_cable_lost(tmp_path):
             await records.status(False)
             port.plugged = True
             await eventually(lambda: gaps(records))
-    before, after = records.of(Samples, "x")[0], records.of(Samples, "x")[-1]
+    before = records.of(Samples, "x")[0]
+    after = records.of(Samples, "x")[-1]
     assert (after.stream, after.first) == (before.stream, after.codes[0] - before.codes[0])
 
 

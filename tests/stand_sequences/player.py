@@ -28,6 +28,8 @@ class BrokenInvariantError(AssertionError):
 
 
 class Player:
+    """Gives a script's requests and faults to a world, and raises `BrokenInvariantError` at the first breach."""
+
     def __init__(self, world):
         self.counts = Counter()
         self._world = world
@@ -45,7 +47,7 @@ class Player:
                 await self._world.pause(action.pause_s, self._commands)
         await self._check_at_rest()
         await self._check_way_out()
-        self.counts["alerts"] = self._world.books().alerts_raised
+        self.counts["alerts"] = self._world.load_report().alerts_raised
 
     async def _act(self, action):
         world = self._world
@@ -56,8 +58,8 @@ class Player:
         elif action.kind == "shut_down":
             self._stops += 1
             await world.shut_down()
-        elif action.kind == "mend":
-            world.mend()
+        elif action.kind == "repair":
+            world.repair()
         elif action.kind in (*FAULTS, *VIRTUAL_FAULTS):
             self.counts["faults"] += 1
             self._is_faultless = False
@@ -97,17 +99,17 @@ class Player:
 
     def _is_unloaded_or_said(self):
         load_n = self._world.knowable_load_n()
-        return load_n < LOADED_N or self._world.books().say(load_n)
+        return load_n < LOADED_N or self._world.load_report().accounts_for(load_n)
 
     async def _check_way_out(self):
-        """With everything mended, `unload` takes any load off and ends the alert. So crying wolf does not pass."""
+        """With everything repaired, `unload` takes any load off and ends the alert. So crying wolf does not pass."""
         world = self._world
-        world.mend()
+        world.repair()
         await world.reconnect()
         problem = await world.command("unload", {})
         self._require(not problem, f"unload has failed: {problem}")
         self._require(world.load_n() < LOADED_N, "unload has left the load on")
-        await self._within(world.slack_s, lambda: not world.books().alert, "the alert stays with the load off")
+        await self._within(world.slack_s, lambda: not world.load_report().alert, "the alert stays with the load off")
         self._require(world.controller.eeprom_writes <= 1, "the heartbeat was written more than once")
         self._require(not world.breaches, ", ".join(world.breaches))
 

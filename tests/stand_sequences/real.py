@@ -15,13 +15,15 @@ from tests.support.cell import DOPUSK, Cell
 from tests.support.stand import Rig
 from tests.support.waiting import eventually
 
-from .books import Books
+from .load_report import LoadReport
 from .player import Player
 from .script import MAX_LOAD_N
 from .world import World
 
 
 def play_really(script, folder, has_daemon):
+    """Plays a script in real time, and returns what the player has counted."""
+
     async def play():
         with contextlib.ExitStack() as stack:
             world = RealWorld(Cell(folder, stack), has_daemon)
@@ -36,6 +38,8 @@ def play_really(script, folder, has_daemon):
 
 
 class RealWorld(World):
+    """The stand behind ptys, owned by real `dopusk` processes."""
+
     slack_s = 3.0
 
     def __init__(self, cell, has_daemon):
@@ -49,8 +53,8 @@ class RealWorld(World):
         self._processes = set()
         self._programs = 0
 
-    def books(self):
-        return Books(self._cell.records(Alert | StandEvent))
+    def load_report(self):
+        return LoadReport(self._cell.records(Alert | StandEvent))
 
     def press_load_n(self):
         return self._rig.pair.load_n - self._rig.pair.extra_load_n
@@ -82,7 +86,9 @@ class RealWorld(World):
             self.breaches.append(errors.decode())
         if is_own and process.returncode >= 0:
             self.was_killed = False
-        return errors.decode() or "it was killed" if process.returncode else None
+        if not process.returncode:
+            return None
+        return errors.decode() or "it was killed"
 
     async def come_to_rest(self):
         await eventually(lambda: not self._is_moving())
@@ -99,7 +105,10 @@ class RealWorld(World):
         await self._signal(signal.SIGKILL)
 
     async def end(self):
-        for process in filter(None, [self._daemon, *self._processes]):
+        processes = list(self._processes)
+        if self._daemon:
+            processes.insert(0, self._daemon)
+        for process in processes:
             with contextlib.suppress(ProcessLookupError):
                 process.kill()
             await process.wait()
@@ -113,7 +122,8 @@ class RealWorld(World):
         rig.pair.extra_load_n = self.extra_load_n
 
     async def _signal(self, number):
-        for process in [self._daemon] if self.has_daemon else list(self._processes):
+        owners = [self._daemon] if self.has_daemon else list(self._processes)
+        for process in owners:
             with contextlib.suppress(ProcessLookupError):
                 process.send_signal(number)
             self.was_killed |= await process.wait() < 0

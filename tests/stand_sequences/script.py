@@ -22,6 +22,7 @@ class Action:
 
 
 def script_of(seed, faults):
+    """The actions of one seed: two or three motions, each with random stops, requests and faults on its way."""
     draw = random.Random(seed)
     if draw.random() < _FAULTLESS_SHARE:
         faults = ()
@@ -32,7 +33,7 @@ def script_of(seed, faults):
             actions += _interference(draw, faults)
         actions.append(Action("nothing", None))
         if draw.random() < 0.7:
-            actions.append(Action("mend", draw.choice([0, 0.3])))
+            actions.append(Action("repair", draw.choice([0, 0.3])))
         if draw.random() < 0.7:
             actions.append(Action("reset", None))
     return actions
@@ -57,7 +58,7 @@ def _motion(draw):
 
 
 def _interference(draw, faults):
-    kind = draw.choice(["stop", "stop", "two_stops", "two_stops", "reset", "motion", "shut_down", "mend", *faults])
+    kind = draw.choice(["stop", "stop", "two_stops", "two_stops", "reset", "motion", "shut_down", "repair", *faults])
     if kind == "two_stops":
         return [Action("stop", draw.choice([0, 0.02, 0.15, 0.3])), Action("stop", _pause(draw))]
     if kind == "motion":

@@ -38,7 +38,7 @@ async def jog_press(world, by_mm):
 
 
 def said_n(world):
-    return float(re.search(r"loaded with ([\d.]+) N", world.books().alert.message)[1])
+    return float(re.search(r"loaded with ([\d.]+) N", world.load_report().alert.message)[1])
 
 
 def test_a_second_stop_halts_the_unloading_and_says_the_load_and_why(play):
@@ -50,9 +50,9 @@ def test_a_second_stop_halts_the_unloading_and_says_the_load_and_why(play):
         await running
         assert world.load_n() > 50
         assert said_n(world) == pytest.approx(world.load_n(), abs=1)
-        assert "a stop has halted the unloading" in world.books().alert.message
+        assert "a stop has halted the unloading" in world.load_report().alert.message
         assert not await jog_press(world, -0.05)
-        assert world.books().alert
+        assert world.load_report().alert
 
     play(case)
 
@@ -69,11 +69,11 @@ def test_after_a_kill_the_load_is_said_and_comes_off_during_the_fault_with_no_se
         await asyncio.sleep(1)
         assert not await world.command("unload", {})
         assert world.controller.motors[1].position == 0
-        assert world.books().alert, "the load has not been seen to be off"
-        world.mend()
+        assert world.load_report().alert, "the load has not been seen to be off"
+        world.repair()
         await asyncio.sleep(1)
         await world.command("reset", {})
-        assert not world.books().alert
+        assert not world.load_report().alert
 
     play(case, has_daemon)
 
@@ -83,7 +83,7 @@ def test_when_the_box_and_the_controller_both_hang_the_load_is_said_to_be_possib
         running = await load_by_program(world)
         await world.suffer("both_hang")
         assert "may still be loaded" in await running
-        assert "may still be loaded, and its load cannot be read" in world.books().alert.message
+        assert "may still be loaded, and its load cannot be read" in world.load_report().alert.message
 
     play(case)
 
@@ -97,11 +97,11 @@ def test_after_a_restart_of_the_controller_the_press_goes_back_by_the_sensor(pla
         await asyncio.sleep(2)
         assert "not known where the press stands free" in await world.command("unload", {})
         assert world.load_n() > 230
-        world.mend()
+        world.repair()
         await asyncio.sleep(1)
         assert "has restarted" in await world.command("home", {})
         assert not await world.command("unload", {})
-        assert (world.load_n() < 2, world.books().alert) == (True, None)
+        assert (world.load_n() < 2, world.load_report().alert) == (True, None)
 
     play(case, has_daemon)
 
@@ -122,10 +122,10 @@ def test_a_load_that_a_jog_has_left_is_held_across_restarts_until_it_cannot_be_r
         await asyncio.sleep(5)
         load = (await world.owner.ask("status"))["load"]
         assert (load["state"], load["held_n"]) == ("held", pytest.approx(world.load_n(), abs=1))
-        assert not world.books().alerts_raised
+        assert not world.load_report().alerts_raised
         await world.suffer("box", how="frozen")
         await asyncio.sleep(1)
-        assert "cannot be read" in world.books().alert.message
+        assert "cannot be read" in world.load_report().alert.message
 
     play(case)
 
@@ -136,7 +136,7 @@ def test_a_free_stand_that_is_switched_off_raises_no_alarm(play):
         await world.suffer("both_hang")
         await world.shut_down()
         await asyncio.sleep(5)
-        assert not world.books().alerts_raised
+        assert not world.load_report().alerts_raised
 
     play(case)
 
@@ -146,7 +146,7 @@ def test_a_load_that_is_found_with_no_memory_is_said_and_taken_off(play):
         await jog_press(world, 0.6)
         world.monitor = Monitor(world.config)
         await world.command("reset", {})
-        assert "when the daemon started" in world.books().alert.message
+        assert "when the daemon started" in world.load_report().alert.message
         assert not await world.command("unload", {})
         assert world.load_n() < 2
 

@@ -28,7 +28,7 @@ from dopusk.drivers.tmcl.driver import TmclDriver
 from dopusk.drivers.transport.link import disconnection
 from dopusk.simulators.stand import SPRING_N_MM, SimulatedStand
 
-from .books import Books
+from .load_report import LoadReport
 from .player import LOADED_N, Player
 from .script import MAX_LOAD_N
 from .world import World
@@ -78,6 +78,7 @@ def virtual_world(seed, has_daemon):
 
 
 def play_virtually(script, seed, has_daemon):
+    """Plays a script in virtual time, and returns what the player has counted."""
     with virtual_world(seed, has_daemon) as (world, run):
         player = Player(world)
         run(world.as_bystander(player.play(script)))
@@ -85,6 +86,8 @@ def play_virtually(script, seed, has_daemon):
 
 
 class _Link:
+    """Stands in for the `SerialLink` to the controller."""
+
     def __init__(self, world, owner, on_data):
         self._world = world
         self._owner = owner
@@ -120,11 +123,11 @@ class _Owner(StandClient):
         self._is_urgent = asyncio.Event()
         self._clock = HostClock(wall_ns=_now_ns, monotonic_ns=_now_ns)
         monitor = world.monitor = Monitor(world.config, world.monitor.save())
-        self._live = Status(world.config, monitor.standing)
+        self._cell_status = Status(world.config, monitor.standing)
         driver = TmclDriver("controller", world.config.devices["controller"], Context(self._emit, self._clock))
-        record = CommitAcknowledgements(self._live, self._put).record
+        record = CommitAcknowledgements(self._cell_status, self._put).record
         self._put(Started(self._clock.now_ns()))
-        self.stand = Stand(driver, self._live, record, monitor.stand_is_moving, monitor.stand)
+        self.stand = Stand(driver, self._cell_status, record, monitor.stand_is_moving, monitor.stand)
         self._devices = [asyncio.create_task(job) for job in (keep_connected(driver), self._sample())]
         self._journal = asyncio.create_task(self._keep_journal())
 
@@ -191,7 +194,7 @@ class _Owner(StandClient):
         results = [result for each in events for result in world.monitor.feed(each)]
         for record in *events, *results:
             world.journal.take(record)
-        self._live.take([*records, *results])
+        self._cell_status.take([*records, *results])
 
     async def _sample(self):
         world = self._world
@@ -215,6 +218,8 @@ def _now_ns():
 
 
 class VirtualWorld(World):
+    """The stand in virtual time. The seed chooses the speed of its disk, its link and its polls."""
+
     def __init__(self, seed, has_daemon, clock):
         super().__init__(SimulatedStand(), has_daemon)
         self.draw = random.Random(f"world {seed}")
@@ -230,7 +235,7 @@ class VirtualWorld(World):
         stand = {"load": "load", "max_load_n": MAX_LOAD_N, "stiffness_n_mm": SPRING_N_MM}
         self.config = Config.model_validate({"cell": {"name": "stand"}, "devices": devices, "stand": stand})
         self.monitor = Monitor(self.config)
-        self.journal = Books()
+        self.journal = LoadReport()
         self.owner = None
         self._clock = clock
         self._bystanders = set()
@@ -257,7 +262,7 @@ class VirtualWorld(World):
         self.advance()
         return super().is_still()
 
-    def books(self):
+    def load_report(self):
         return self.journal
 
     def hold_up(self):
@@ -313,7 +318,7 @@ class VirtualWorld(World):
     async def kill(self):
         if self.owner:
             self.was_killed = True
-            await self._bury()
+            await self._end_tasks()
         if self.has_daemon:
             await asyncio.sleep(self.draw.choice([0.05, 1]))
             self._start()
@@ -321,7 +326,7 @@ class VirtualWorld(World):
     async def end(self):
         self._bystanders = {asyncio.current_task()}
         if self.owner:
-            await self._bury()
+            await self._end_tasks()
 
     def _start(self):
         if not self.owner:
@@ -337,9 +342,9 @@ class VirtualWorld(World):
         if not owner.closing.cancelled():
             owner.closing.result()
         if self.owner is owner:
-            await self._bury()
+            await self._end_tasks()
 
-    async def _bury(self):
+    async def _end_tasks(self):
         """Ends every task of the daemon, none of which reaches the controller or the journal any more."""
         self.owner.is_dead = True
         self.owner = None

@@ -28,7 +28,10 @@ class Cable:
 
 
 class World:
-    """With `has_daemon`, one daemon serves all commands. Without, each command that finds none runs its own."""
+    """The simulated stand, and whatever owns it.
+
+    With `has_daemon`, one daemon serves all commands. Without, each command that finds none runs its own.
+    """
 
     slack_s = 0.0
     """What every wait is given besides, for a machine that is busy."""
@@ -63,6 +66,7 @@ class World:
         return not any(motor.speed for motor in self.controller.motors)
 
     def can_speak(self):
+        """Whether an alert could have been raised."""
         return not (self.was_killed or self.journal_fails)
 
     def spawn(self, job):
@@ -73,7 +77,8 @@ class World:
             self.peak_since_command_n = 0
             self.press_has_moved = False
 
-    def mend(self):
+    def repair(self):
+        """Ends every lasting fault."""
         if self.cable.how or self.box_fault or self.extra_load_n or self.journal_fails:
             self.cable.how = None
             self.box_fault = None
@@ -82,6 +87,7 @@ class World:
             self._disturb()
 
     async def suffer(self, fault, how=None, motor=0, load_n=0):
+        """Brings about one of the script's faults."""
         match fault:
             case "link":
                 self.cable.how = how

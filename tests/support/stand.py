@@ -11,12 +11,17 @@ from dopusk.daemon.stand.programs import Program
 from .waiting import eventually
 
 LONG = {"speed_mm_s": {"reciprocate": 50, "stroke_mm": 150}, "load_n": 100, "until": {"time_s": 100}}
+"""A step under load that lasts longer than any test."""
 
 
 class Rig:
+    """The simulated controller and box of a cell, with their motors, cables and friction pair at hand."""
+
     def __init__(self, cell, **options):
         simulated = simulated_stand(**options)
-        self.cell, self.pair, self.controller = cell, simulated.pair, simulated.controller.device
+        self.cell = cell
+        self.pair = simulated.pair
+        self.controller = simulated.controller.device
         self.slide, self.press = self.controller.motors[:2]
         self.cable = cell.plug("controller", self.controller, simulated.controller.settings)
         self.box_cable = cell.plug("box", simulated.box.device, simulated.box.settings)
@@ -30,7 +35,7 @@ class Rig:
 
     @contextlib.asynccontextmanager
     async def served(self):
-        """A daemon in this process."""
+        """Runs the cell's daemon in this process, and gives a client once the stand may move."""
         config = self.cell.load()
         async with service(config) as self.live:
             await eventually((config.cell.data_dir / "control.sock").exists)
@@ -44,8 +49,10 @@ def program(*steps):
 
 
 async def status_when(client, holds):
+    """Asks for the stand's status until `holds` is true of it, and returns that status."""
     for _ in range(2000):
-        if holds(status := await client.ask("status")):
+        status = await client.ask("status")
+        if holds(status):
             return status
         await asyncio.sleep(0.01)
     raise AssertionError(status)

@@ -17,7 +17,8 @@ def stand_config(**options):
     return Config.model_validate({"cell": {"name": "stand"}, "devices": devices, "stand": simulated.stand})
 
 
-LINEAR, TURNING = stand_config(), stand_config(turning=True)
+LINEAR = stand_config()
+TURNING = stand_config(turning=True)
 SINE = {"mean": 0, "amplitude": 50, "period_s": 4}
 
 

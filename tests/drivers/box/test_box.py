@@ -28,7 +28,10 @@ class Box(SimulatedBox):
     """Can lose bytes from its next block of fx, or hold its output back."""
 
     QUEUE_S = 60
-    vanish, vanished, held, now_s = 0, None, False, 0
+    vanish = 0
+    vanished = None
+    held = False
+    now_s = 0
 
     def __init__(self, model, serial_number=None, sign=1, **options):
         inputs = (Kind.STRAIN, 1000), (Kind.THERMOCOUPLE, 50)
@@ -40,7 +43,8 @@ class Box(SimulatedBox):
         data = b"" if self.held else super().transmit(now_s)
         if self.vanish and len(data) > 21 + self.vanish and (data[2], data[11]) == (0xC0, 0):
             self.vanished = struct.unpack_from("<Q", data, 13)[0], (len(data) - 25) // 2
-            data, self.vanish = data[:21] + data[21 + self.vanish :], 0
+            data = data[:21] + data[21 + self.vanish :]
+            self.vanish = 0
         return data
 
     async def has_run_for(self, seconds):
@@ -147,7 +151,8 @@ async def test_api1_reports_the_overflow_of_its_queue(plug):
     port = plug(box := Box(1))
     async with driving(config(port)) as records:
         await records.grown("fx")
-        box.held, box.QUEUE_S = True, 0.1
+        box.held = True
+        box.QUEUE_S = 0.1
         await box.has_run_for(0.2)
         box.held = False
         await eventually(lambda: records.of(Gap, "fx"))
@@ -188,7 +193,8 @@ async def test_a_changed_config_begins_a_new_stream(plug):
         await before.grown("fx")
     async with driving(config(port, channels={"fx": CHANNELS["fx"]}), positions=positions(before)) as after:
         await after.grown("fx")
-    [gap], end = after.of(Gap), positions(before)["fx"]
+    [gap] = after.of(Gap)
+    end = positions(before)["fx"]
     assert (gap.stream, gap.first, gap.time_ns, gap.count) == (end.stream, end.next, end.time_ns, None)
     assert (after.of(Samples)[0].first, after.of(Samples, "heat")) == (0, [])
 
@@ -205,7 +211,8 @@ async def test_the_end_of_the_journals_stream_is_marked_once(plug):
 
 @pytest.mark.parametrize("recorded", [[], ["fx"]])
 async def test_a_kill_before_every_channel_of_a_new_stream_is_recorded_costs_nothing(plug, recorded):
-    port, old = plug(Box(2)), Position(7, 500, time.time_ns())
+    port = plug(Box(2))
+    old = Position(7, 500, time.time_ns())
     async with driving(config(port)) as before:
         await before.grown("heat")
     known = {name: positions(before)[name] if name in recorded else old for name in CHANNELS}
@@ -219,7 +226,8 @@ async def test_a_kill_before_every_channel_of_a_new_stream_is_recorded_costs_not
 
 @pytest.mark.parametrize("step_s", [-600, 14 * 86_400])
 async def test_sample_times_follow_a_step_of_the_host_clock(plug, step_s):
-    shift_ns, steps = 0, []
+    shift_ns = 0
+    steps = []
     clock = HostClock(steps.append, lambda: time.time_ns() + shift_ns)
     async with driving(config(plug(Box(2))), clock=clock) as records:
         await records.grown("fx")
@@ -249,7 +257,8 @@ async def test_a_box_that_does_not_fit_the_config_is_not_read(plug, keys, compla
 
 @pytest.mark.parametrize("named", [True, False])
 async def test_like_boxes_that_swap_ports_are_never_taken_for_each_other(plug, named):
-    a, b = plug(Box(2, "A"), "a"), plug(Box(2, "B", sign=-1), "b")
+    a = plug(Box(2, "A"), "a")
+    b = plug(Box(2, "B", sign=-1), "b")
     async with (
         driving(config(a, serial_number="A" if named else None)) as of_a,
         driving(config(b, serial_number="B" if named else None)) as of_b,

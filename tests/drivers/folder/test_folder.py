@@ -34,7 +34,10 @@ YEAR_S = 365 * 86400
 
 class Gauge:
     def __init__(self, cell):
-        self.cell, self.path, self.parts, self._fences = cell, cell.folder / "замеры", [], count(1000)
+        self.cell = cell
+        self.path = cell.folder / "замеры"
+        self.parts = []
+        self._fences = count(1000)
         self.path.mkdir()
         self.table = {
             "driver": "folder",
@@ -68,7 +71,8 @@ class Gauge:
         fence = str(next(self._fences))
         os.utime(self.write(f"fence-{fence}.csv", fence), ns=(time.time_ns(),) * 2)
         await eventually(lambda: any(part.fields["d"] == fence for part in self.parts))
-        taken, self.parts = [part for part in self.parts if part.fields["d"] != fence], []
+        taken = [part for part in self.parts if part.fields["d"] != fence]
+        self.parts = []
         return [part.fields["d"] for part in taken]
 
     def alerts(self, kind="bad_file"):
@@ -136,7 +140,8 @@ async def test_a_half_written_line_waits(gauge):
 
 
 async def test_a_log_that_never_rests_gives_its_whole_lines(gauge):
-    gauge.table["settle_s"], written = 0.05, []
+    gauge.table["settle_s"] = 0.05
+    written = []
     async with gauge.watched():
         gauge.append("log.csv", "d\n0.")
         while len(gauge.parts) < 3:
@@ -149,7 +154,8 @@ async def test_a_log_that_never_rests_gives_its_whole_lines(gauge):
 
 
 async def test_a_bad_file_is_reported_once_and_left(gauge, cell):
-    bad, gone = gauge.write("bad.csv", "1;2", header="x;dd"), gauge.write("gone.csv", "1;2", header="x;y")
+    bad = gauge.write("bad.csv", "1;2", header="x;dd")
+    gone = gauge.write("gone.csv", "1;2", header="x;y")
     for name in "~$book.xlsx", "report.pdf", "a.csv.tmp":
         gauge.write(name, 9)
     for _ in range(2):
@@ -226,11 +232,11 @@ async def test_a_gauge_with_the_wrong_year_for_260_files_loses_none(gauge, wrong
     assert not gauge.alerts()
 
 
-def test_a_busy_log_does_not_push_other_files_out_of_the_ledger():
-    ledger = DeduplicationIndex()
+def test_a_busy_log_does_not_push_other_files_out_of_the_index():
+    known = DeduplicationIndex()
     for number in range(1000):
-        ledger.take(Taken(0, "cmm", (FileMark("log.csv" if number else "slow.csv", number, 1, "0" * 16),)))
-    assert (len(ledger.files), ledger.files[0].name, ledger.floor) == (256, "slow.csv", None)
+        known.take(Taken(0, "cmm", (FileMark("log.csv" if number else "slow.csv", number, 1, "0" * 16),)))
+    assert (len(known.files), known.files[0].name, known.floor) == (256, "slow.csv", None)
 
 
 @pytest.mark.parametrize(
@@ -352,7 +358,7 @@ async def test_kill_9_in_the_middle_loses_and_repeats_nothing(gauge, cell):
 
 
 def record_as_the_first_release(gauge, first_floor, *sessions):
-    """Sessions in which these files were taken, under a ledger that has no index and raises its floor to forget."""
+    """Sessions in which these files were taken, by a daemon that has no index and raises its floor to forget."""
     config = gauge.cell.load()
     monitor = Monitor(config)
     records = [Taken(time.time_ns(), "cmm", floor=first_floor)]

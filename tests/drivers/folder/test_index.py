@@ -20,14 +20,16 @@ from dopusk.protocols.gauges.files import read_gauge_file
 from dopusk.protocols.tables.options import TableOptions
 
 YEAR_NS = 365 * 86400 * 10**9
-LEDGER = TypeAdapter(DeduplicationIndex)
+STORED_INDEX = TypeAdapter(DeduplicationIndex)
 
 
 class Folder:
     """A scanner with no settling time. A restart keeps only what the journal and the checkpoint would."""
 
     def __init__(self, path):
-        self.path, self.ledger, self.taken = path, DeduplicationIndex(), []
+        self.path = path
+        self.known = DeduplicationIndex()
+        self.taken = []
 
     def write(self, name, *rows, date_ns=None):
         (self.path / name).write_text("".join(f"{row}\n" for row in ("d", *rows)))
@@ -40,11 +42,11 @@ class Folder:
         return read_gauge_file((self.path / name).read_bytes(), name, ["d"], TableOptions(), None)
 
     def start(self, earlier_files=0):
-        self.ledger = LEDGER.validate_json(LEDGER.dump_json(self.ledger))
-        if self.ledger.index is None:
+        self.known = STORED_INDEX.validate_json(STORED_INDEX.dump_json(self.known))
+        if self.known.index is None:
             index = first_index(Listing(self.path, None), self.read, earlier_files)
-            self.ledger.take(Taken(0, "cmm", index=index))
-        self.scanner = Scanner(Listing(self.path, None), self.read, self.ledger, settle_s=0)
+            self.known.take(Taken(0, "cmm", index=index))
+        self.scanner = Scanner(Listing(self.path, None), self.read, self.known, settle_s=0)
 
     def poll(self, commits=None):
         """The values that one look gives. With `commits`, the daemon is killed after so many and started again."""
@@ -52,7 +54,7 @@ class Folder:
         for batch in islice(self.scanner.poll(), commits):
             self.taken += [int(row.fields["d"]) for row in batch.rows]
             fields = {"index": batch.index, "unfinished_date_ns": batch.unfinished_date_ns}
-            self.ledger.take(Taken(0, "cmm", batch.marks, **fields))
+            self.known.take(Taken(0, "cmm", batch.marks, **fields))
         if commits is not None:
             self.start()
         return self.taken[before:]
@@ -71,7 +73,9 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FOLDER_SEEDS", 20))))
 def test_every_row_is_taken_once_through_wrong_clocks_copies_and_kills(folder, monkeypatch, seed):
     monkeypatch.setattr(folder_scanner, "FILES_BETWEEN_REVIEWS", 10)
-    chance, written, files = random.Random(seed), 0, {}
+    chance = random.Random(seed)
+    written = 0
+    files = {}
 
     def any_date():
         return time.time_ns() + chance.choice([-YEAR_NS, 0, YEAR_NS])
@@ -152,7 +156,7 @@ def test_the_index_of_a_folder_that_is_kept_empty_stays_small(folder, monkeypatc
             (folder.path / f"{number - 1}.csv").unlink()
         folder.write(f"{number}.csv", number, 0)
         folder.poll()
-    assert len(unpack(folder.ledger.index.kept + folder.ledger.index.gone)) <= 20
+    assert len(unpack(folder.known.index.kept + folder.known.index.gone)) <= 20
     folder.start()
     folder.write("back.csv", 88, 0)
     assert folder.poll() == []
@@ -170,4 +174,4 @@ def test_a_folder_that_is_copied_back_bit_by_bit_gives_nothing(folder, monkeypat
         folder.write(f"{number}.csv", number, 0)
         folder.start()
         assert folder.poll() == []
-    assert len(unpack(folder.ledger.index.kept + folder.ledger.index.gone)) < 80
+    assert len(unpack(folder.known.index.kept + folder.known.index.gone)) < 80

@@ -72,8 +72,10 @@ async def serving(bus, protocol, folder):
         if protocol == "tcp":
             server = ModbusTcpServer(bus.devices(), address=("127.0.0.1", 0))
         else:
-            ours, theirs = Wire(), Wire()
-            ours.far, theirs.far = theirs, ours
+            ours = Wire()
+            theirs = Wire()
+            ours.far = theirs
+            theirs.far = ours
             stack.enter_context(Port(ours, folder / "ours").running())
             stack.enter_context(Port(theirs, folder / "theirs").running())
             server = ModbusSerialServer(bus.devices(), port=str(folder / "theirs"))

@@ -22,10 +22,13 @@ from tests.support.waiting import eventually
 class Stepped(SimulatedAgent):
     """Its lathe moves only when the test says. A part is counted at 9 s of every 10."""
 
-    now_s, garbage, order = 0, None, None
+    now_s = 0
+    garbage = None
+    order = None
 
     def answer(self, target, now_s):
-        order, self.order = self.order, None
+        order = self.order
+        self.order = None
         if order:
             order()
         return self.garbage or super().answer(target, self.now_s)
@@ -99,7 +102,8 @@ async def test_after_a_restart_of_the_daemon_it_reads_on_from_its_position(agent
         async with driving(table) as first:
             await eventually(lambda: first.of(Observed))
             await run_to(agent, first, 30)
-        agent.now_s, agent.order = 1000, agent.restart if agent_restarts else None
+        agent.now_s = 1000
+        agent.order = agent.restart if agent_restarts else None
         async with driving(table, positions={"device/agent": first.of(Observed)[-1].position}) as second:
             await eventually(lambda: parts_of(first + second)[-1].number == 100)
     assert len(second.of(Gap)) == agent_restarts

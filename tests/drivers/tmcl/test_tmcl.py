@@ -51,7 +51,8 @@ async def test_millimetres_reach_the_motor_in_each_models_units(tmp_path, model,
     controller = SimulatedStand(model=model)
     slide = {"reverse": sign < 0, "closed_loop": model != "TMCM-1140", "max_speed_mm_s": 12, "home_speed_mm_s": 5}
     async with connected(tmp_path, controller, slide=slide | {"acceleration_mm_s2": 150}) as (driver, faults, _):
-        axis, motor = driver.axes["slide"], controller.motors[0]
+        axis = driver.axes["slide"]
+        motor = controller.motors[0]
         await axis.move_to(3, 10)
         await eventually(lambda: axis.speed_mm_s == pytest.approx(10, rel=1e-3))
         assert motor.speed == pytest.approx(sign * 10 * STEPS_PER_MM, rel=1e-3)
@@ -76,12 +77,16 @@ class Tampering:
     """Holds the reply to one kind of request back until the next request, or loses it."""
 
     def __init__(self, controller):
-        self.controller, self.late, self.lost, self._held = controller, None, None, b""
+        self.controller = controller
+        self.late = None
+        self.lost = None
+        self._held = b""
 
     def receive(self, data, now_s):
         self.controller.receive(data, now_s)
         if self.late and data == self.late.encode():
-            self.late, self._held = None, self.controller.transmit(now_s)
+            self.late = None
+            self._held = self.controller.transmit(now_s)
         elif self.lost and data == self.lost.encode():
             self.controller.transmit(now_s)
             self.lost = None
@@ -91,7 +96,8 @@ class Tampering:
     released = b""
 
     def transmit(self, now_s):
-        released, self.released = self.released, b""
+        released = self.released
+        self.released = b""
         return released or self.controller.transmit(now_s)
 
 

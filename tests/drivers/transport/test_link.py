@@ -75,7 +75,9 @@ assert not {"usb", "pymodbus"} & set(sys.modules)
 
 
 async def test_a_port_that_opens_after_the_wait_was_cancelled_is_closed(monkeypatch):
-    entered, go_on, opened = threading.Event(), threading.Event(), []
+    entered = threading.Event()
+    go_on = threading.Event()
+    opened = []
 
     def slowly(wanted):
         entered.set()

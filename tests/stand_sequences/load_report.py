@@ -3,7 +3,7 @@
 from dopusk.core.records import Alert, StandEvent
 
 
-class Books:
+class LoadReport:
     """Reads records as an operator would: the open alert, and the load that a finished jog of the press has left."""
 
     def __init__(self, records=()):
@@ -26,6 +26,6 @@ class Books:
             case StandEvent(event="rest", detail={"outcome": "done", "memory": memory}) if self._is_jogging_press:
                 self.held_n = memory["held_n"]
 
-    def say(self, load_n):
-        """Whether this load is said. A held load may be a tenth and the noise over its figure."""
+    def accounts_for(self, load_n):
+        """Whether the journal tells of this load. A held load may be a tenth and the noise over its figure."""
         return bool(self.alert) or (self.held_n is not None and load_n < 1.1 * self.held_n + 4)
