@@ -7,7 +7,7 @@ import numpy as np
 from ..analysis import Tolerance
 from ..core.records import Alert, Assessment
 from ..core.translation import Text, _, joined, ngettext, pgettext
-from ..daemon.monitor.alerts.messages import amount_of_usage
+from ..daemon.monitor.alerts.usage_units import amount_of_usage
 from .blocks import Block, Cell, Page, Rows
 from .events import event_blocks
 from .figures import is_outside

@@ -45,7 +45,7 @@ TABLES: dict[str, type[Record]] = {
 }
 """The kind of record that each value of --table exports."""
 
-_NESTED_FIELDS = "outlook", "fan", "translations"
+_NESTED_FIELDS = "outlook", "fan", "translations", "stamp"
 """Fields that hold a whole curve or mapping, which has no place in a cell of a table."""
 
 

@@ -61,14 +61,15 @@ def period_page(config_path: Path, start_ns: int, end_ns: int) -> Page:
     except (sqlite3.Error, ValueError) as error:
         raise OperationError(f"{path} cannot be read: {error}") from None
 
+    monitor = Monitor(config, saved_monitor(data_dir))
     # Only the latest figures of the failure log are kept, so a period that ended before them shows none.
-    figures = Monitor(config, saved_monitor(data_dir)).failures.latest
+    figures = monitor.failures.latest
     if figures and figures.time_ns < end_ns:
         data.failure_figures = figures
 
     history = Input(path, reader.digest.hexdigest(), _("the records that were read"))
     inputs = [history, *inputs_of(config_path)]
-    return cell_page(data, _subtitle(start_ns, end_ns), inputs, list(_doubts(data, end_ns)))
+    return cell_page(data, _subtitle(start_ns, end_ns), inputs, [*_doubts(data, end_ns), *_backlog(monitor, end_ns)])
 
 
 def _subtitle(start_ns: int, end_ns: int) -> Text:
@@ -95,6 +96,18 @@ def _doubts(data: ReportData, end_ns: int) -> Iterator[Finding]:
         if _was_for_wider_limits(assessment, settings):
             reason = _("{name}: its P was recorded for wider limits; report on the sessions, with --replay.", name=name)
             yield Finding(State.UNKNOWN, reason, name)
+
+
+def _backlog(monitor: Monitor, end_ns: int) -> Iterator[Finding]:
+    """Says so if parts of the period still wait for the models, since they are not measurements in the history yet."""
+    oldest_ns = monitor.progress(end_ns).oldest_ns
+    if oldest_ns is not None and oldest_ns < end_ns:
+        reason = _(
+            "The models have not yet reached all the parts from {time} UTC on, and this report leaves those out. "
+            "Make it again when `dopusk run` has caught up.",
+            time=utc_time(oldest_ns),
+        )
+        yield Finding(State.UNKNOWN, reason)
 
 
 def _was_for_wider_limits(assessment: Assessment, settings: ParameterSettings) -> bool:

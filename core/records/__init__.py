@@ -3,9 +3,10 @@
 # ruff: noqa: F403, F405
 from .acquired import *
 from .events import *
+from .facts import *
 from .pacing import *
 from .results import *
 from .times import *
 
-Input = Acquired | Event | ModelProgress
+Input = Acquired | Event | ModelProgress | Recalled
 Record = Input | Result

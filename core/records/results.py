@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from ..translation import Text
 from .events import OutageKind
+from .facts import EarlierObservations, Stamp
 from .messages import recorded_text
 
 
@@ -32,6 +33,8 @@ class Measurement:
     value: float
     per_part: bool
     flag: str | None = None
+    stamp: Stamp | None = field(default=None, compare=False)
+    """What it belongs to. A window has none, and nor has a measurement of format 1."""
 
 
 @dataclass(frozen=True)
@@ -199,4 +202,15 @@ class Skipped:
 
 
 _Logged = Downtime | CellFigures
-Result = _Logged | Summary | Measurement | Assessment | CellAssessment | ModelVersion | TrialResult | Alert | Skipped
+Result = (
+    _Logged
+    | Summary
+    | Measurement
+    | Assessment
+    | CellAssessment
+    | ModelVersion
+    | TrialResult
+    | Alert
+    | Skipped
+    | EarlierObservations
+)

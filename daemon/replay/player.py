@@ -1,57 +1,69 @@
 """A recorded session or a table of parts in place of the devices."""
 
 import contextlib
-import hashlib
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.records import (
-    Alert,
-    Assessment,
     ClockStep,
-    Downtime,
     Input,
     ModelProgress,
     Part,
     Record,
     Result,
     Started,
-    TrialResult,
     Unreadable,
 )
-from ...protocols import record_codec
 from ...protocols.tables.reader import Table, too_many_cells
 from ..config.model import Config
-from ..config.parameters import ParameterSettings
+from ..config.parameters import ParameterSettings, Source
 from ..monitor import Monitor
+from ..monitor.forecasting import algorithm
 from ..store.reader import SessionReader, UnreadableSessionError
+from .comparison import Comparison, Differences
 
 Step = tuple[Input, list[Result]]
+"""An input, and what the monitor has made of it."""
 
 _BATCH_RECORDS = 2000
+"""A replay at full speed hands on so many records at a time."""
+
 _LONGEST_SLEEP_S = 0.2
+"""A slow replay looks up so often, so that Ctrl-C is heard."""
+
+_ROW_NS = 1_000_000_000
+"""The time between the rows of a table."""
 
 log = logging.getLogger(__name__)
 
 
 class SessionReplay:
-    """With no `changed` config, each session runs under its own. `as_recorded` then says if all came out alike."""
+    """Plays sessions through a monitor: each under its own config, or all under a `changed` one."""
 
     def __init__(self, paths: Sequence[Path], changed: Config | None = None) -> None:
-        self._paths, self._changed = paths, changed
+        self._paths = paths
+        self._changed = changed
+        self._comparison = Comparison()
         self.monitor: Monitor | None = None
-        self._recorded, self._replayed = hashlib.blake2b(), hashlib.blake2b()
+        self.other_algorithms: set[str] = set()
+        """The algorithms other than this release's that judged the sessions played so far."""
         with SessionReader(paths[-1]) as last:
             self.config = self._config_for(last)
-        for message, place in self.config.unknown_names() if changed else ():
-            raise InputError(f"{'.'.join(place)}: {message}")
+        if changed:
+            for message, place in self.config.unknown_names():
+                raise InputError(f"{'.'.join(place)}: {message}")
 
     @property
     def as_recorded(self) -> bool:
-        return self._recorded.digest() == self._replayed.digest()
+        """Whether the assessments, alerts, trials and outages so far have all come out as they were recorded."""
+        return self._comparison.is_exact
+
+    @property
+    def differences(self) -> Differences:
+        return self._comparison.differences
 
     def standing(self) -> list[Result]:
         """The assessments and the open alerts with which the first session began."""
@@ -63,37 +75,47 @@ class SessionReplay:
         self.monitor = None
         for path in self._paths:
             with SessionReader(path) as reader:
-                carried = self.monitor.save() if self.monitor and self._changed else None
-                self.monitor = Monitor(self._config_for(reader), carried or self._starting_state(reader))
-                is_paced = not self._changed or _has_same_jobs(
-                    self._config_for(reader), reader.config_or(self._changed)
-                )
+                config = self._config_for(reader)
+                is_own_algorithm = self._note_algorithm(reader)
+                # A session's own state is of no use to a monitor that has judged the sessions before it otherwise.
+                if self.monitor and (self._changed or not is_own_algorithm):
+                    self.monitor = Monitor(config, self.monitor.save())
+                else:
+                    self.monitor = Monitor(config, _starting_state(reader))
+                is_paced = not self._changed or _has_same_jobs(config, reader.config_or(self._changed))
                 yield from self._replay(self.monitor, reader, is_paced)
 
     def _replay(self, monitor: Monitor, reader: SessionReader, is_paced: bool) -> Iterator[Step]:
-        """After a failed write, the results of a session's last inputs open the next one. Neither lot is compared.
+        """Plays one session. Unless it `is_paced` as the daemon was, the models do everything at once.
 
-        Unless it `is_paced` as the daemon was, the models do everything at once.
+        After a failed write, the results of a session's last inputs open the next one. They are compared in neither.
         """
-        unmatched: list[Result] | None = None
+        has_had_input = False
+        uncompared: list[Result] = []
         for _, record in reader.records():
             if not is_paced and monitor.allowance is not None:
                 catching_up = ModelProgress(record.time_ns, done=0, allowance=None)
                 yield catching_up, monitor.feed(catching_up)
-            if isinstance(record, ModelProgress) and not is_paced:
-                continue
-            if not isinstance(record, Result):
+            if isinstance(record, Result):
+                if has_had_input:
+                    self._comparison.take_replayed(uncompared)
+                    self._comparison.take_recorded(record)
+                    uncompared = []
+            elif is_paced or not isinstance(record, ModelProgress):
                 results = monitor.feed(record)
-                if unmatched is not None or results or not isinstance(record, ModelProgress):
-                    unmatched = [] if unmatched is None else unmatched
-                    unmatched += results
+                has_had_input = has_had_input or bool(results) or not isinstance(record, ModelProgress)
+                uncompared += results
                 yield record, results
-            elif unmatched is not None:
-                _digest(self._recorded, [record])
-                _digest(self._replayed, unmatched)
-                unmatched.clear()
-        if self._changed:
-            _digest(self._replayed, unmatched or [])
+        if self._changed or self.other_algorithms:
+            self._comparison.take_replayed(uncompared)
+
+    def _note_algorithm(self, reader: SessionReader) -> bool:
+        """Gives whether the session was judged by this release's algorithm."""
+        with contextlib.suppress(UnreadableSessionError):
+            if reader.header.algorithm != algorithm.ALGORITHM:
+                self.other_algorithms.add(reader.header.algorithm)
+                return False
+        return True
 
     def _config_for(self, reader: SessionReader) -> Config:
         """A changed config need not repeat the devices. Those that it has replace the recorded ones."""
@@ -102,12 +124,13 @@ class SessionReplay:
         recorded = reader.config_or(self._changed).devices
         return self._changed.model_copy(update={"devices": {**recorded, **self._changed.devices}})
 
-    def _starting_state(self, reader: SessionReader) -> dict | None:
-        try:
-            return reader.header.monitor
-        except UnreadableSessionError as error:
-            log.warning("%s; the monitor starts from nothing", error)
-            return None
+
+def _starting_state(reader: SessionReader) -> dict | None:
+    try:
+        return reader.header.monitor
+    except UnreadableSessionError as error:
+        log.warning("%s; the monitor starts from nothing", error)
+        return None
 
 
 def _has_same_jobs(config: Config, recorded: Config) -> bool:
@@ -115,34 +138,21 @@ def _has_same_jobs(config: Config, recorded: Config) -> bool:
     return config.parameters == recorded.parameters and config.cuts == recorded.cuts
 
 
-def _digest(digest: hashlib.blake2b, results: Sequence[Result]) -> None:
-    """Each as it would be read back, when a 0 has become 0.0."""
-    for result in results:
-        if isinstance(result, Assessment | TrialResult | Downtime | Alert):
-            digest.update(record_codec.encode(record_codec.decode(*record_codec.encode(result)))[2])
-
-
 class TableReplay:
-    """Each row is a part. Rows are a second apart, from `start_ns`."""
+    """Plays a table through a monitor. Each row is a part, and the rows are a second apart, from `start_ns`."""
 
     as_recorded = None
 
     def __init__(self, table: Table, config: Config, start_ns: int = 0) -> None:
-        self._table, self._start_ns = table, start_ns
+        self._table = table
+        self._start_ns = start_ns
         self.monitor: Monitor | None = None
         config = config.for_table()
         sources = {name: source for name, source in config.sources().items() if source.formula and not source.channels}
-        found: dict[str, ParameterSettings] = {}
-        for name, source in sources.items():
-            if all(table.find(each) is not None for each in source.columns) and found.keys() >= set(source.parameters):
-                found[name] = config.parameters[name]
-        if not any(settings.is_judged for settings in found.values()):
-            for source in sources.values():
-                for column in source.columns:
-                    table.index(column)
-            raise InputError("the config needs a parameter that reads a column, as [parameters.diameter] with a limit")
+        found = _parameters_in(table, config, sources)
         columns = (column for name in found for column in (*sources[name].columns, *found[name].context_columns))
         self.places = {column: table.index(column) for column in columns}
+        """The place in a row of each column that is read."""
         for name in config.parameters:
             if name not in found:
                 log.warning("%s has nothing for the parameter %s, which is left out", table.source, name)
@@ -156,11 +166,13 @@ class TableReplay:
         return []
 
     def __iter__(self) -> Iterator[Step]:
-        monitor = self.monitor = Monitor(self.config, timed=False)
-        source, columns = self._table.source, self._table.columns
+        monitor = Monitor(self.config, timed=False)
+        self.monitor = monitor
+        source = self._table.source
+        columns = self._table.columns
         for count, row in enumerate(self._table.rows):
             line, cells = row
-            time_ns = self._start_ns + count * 1_000_000_000
+            time_ns = self._start_ns + count * _ROW_NS
             if len(cells) > len(columns):
                 record = Unreadable(time_ns, source, line, ",".join(cells), too_many_cells(cells, columns))
             else:
@@ -169,20 +181,38 @@ class TableReplay:
             yield record, monitor.feed(record)
 
 
+def _parameters_in(table: Table, config: Config, sources: Mapping[str, Source]) -> dict[str, ParameterSettings]:
+    """The parameters whose columns and operands the table has. If none of them has a limit, that is an error."""
+    found: dict[str, ParameterSettings] = {}
+    for name, source in sources.items():
+        has_columns = all(table.find(column) is not None for column in source.columns)
+        if has_columns and found.keys() >= set(source.parameters):
+            found[name] = config.parameters[name]
+    if any(settings.is_judged for settings in found.values()):
+        return found
+    for source in sources.values():
+        for column in source.columns:
+            table.index(column)  # which says that the column is missing, and what the table has instead
+    raise InputError("the config needs a parameter that reads a column, as [parameters.diameter] with a limit")
+
+
 Replay = SessionReplay | TableReplay
 
 
 def play(replay: Replay, speed: float | None = None) -> Iterator[list[Record]]:
     """Inputs and results in batches, each when it is due at `speed` times real time. A batch may be empty."""
     batch: list[Record] = []
-    origin: tuple[float, int] | None = None
+    origin_s = 0.0
+    origin_ns = None
     for record, results in replay:
-        if origin is None or isinstance(record, Started | ClockStep):  # nobody wants to sit through a night's stop
-            origin = time.monotonic(), record.time_ns
-        while speed and (early_s := origin[0] + (record.time_ns - origin[1]) / 1e9 / speed - time.monotonic()) > 0:
+        if origin_ns is None or isinstance(record, Started | ClockStep):  # nobody wants to sit through a night's stop
+            origin_s = time.monotonic()
+            origin_ns = record.time_ns
+        due_s = origin_s + (record.time_ns - origin_ns) / 1e9 / speed if speed else origin_s
+        while time.monotonic() < due_s:
             yield batch
             batch = []
-            time.sleep(min(early_s, _LONGEST_SLEEP_S))
+            time.sleep(min(max(due_s - time.monotonic(), 0), _LONGEST_SLEEP_S))
         batch += [record, *results]
         if len(batch) >= _BATCH_RECORDS:
             yield batch

@@ -9,11 +9,13 @@ from .database import Place
 from .history.database import Checkpoint, History
 
 _EVERY_S = 10
+"""A start reads the journal from the last checkpoint on, so this bounds its time."""
+
 _EVERY_WHILE_BEHIND_S = 3
 """The models' work since the last checkpoint is done again after a kill, before the recording can start."""
 
-_MOST_SHARE = 0.02
-"""Of the journal's thread, for checkpoints that are asked for early."""
+_MOST_TIME_FRACTION = 0.02
+"""How much of the journal's thread may go to checkpoints that are asked for early."""
 
 _CHECKING_S = 0.02
 _REBUILDING_S = 0.35
@@ -24,7 +26,10 @@ _LAST_REBUILDING_S = 3
 
 
 class Checkpoints:
-    """The methods are for the journal's thread. Unless `in_background`, they do the saving themselves."""
+    """Decides when a checkpoint is due, and saves it.
+
+    The methods are for the journal's thread. Unless `in_background`, they do the saving themselves.
+    """
 
     def __init__(self, history: History, monitor: Monitor, in_background: bool) -> None:
         self._history = history
@@ -36,9 +41,11 @@ class Checkpoints:
         self._is_wanted = False
 
     def ask_soon(self) -> None:
+        """Asks for a checkpoint as soon as its cost allows."""
         self._is_wanted = True
 
     def ask_now(self) -> None:
+        """Asks for a checkpoint in the next round."""
         self._last_s = -math.inf
 
     def advance(self, end: Place) -> Place | None:
@@ -83,7 +90,7 @@ class Checkpoints:
             return saved
         began_s = time.thread_time()
         checkpoint = Checkpoint(end, self._monitor.save_as_json())
-        self._earliest_s = time.monotonic() + (time.thread_time() - began_s) / _MOST_SHARE
+        self._earliest_s = time.monotonic() + (time.thread_time() - began_s) / _MOST_TIME_FRACTION
         return checkpoint
 
     def _store(self, checkpoint: Checkpoint | None, noted: int) -> Place | None:

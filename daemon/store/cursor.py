@@ -12,19 +12,19 @@ from pydantic import BaseModel, ConfigDict
 from ...core.errors import InputError, OperationError
 from ...core.files import replace_file
 from ..config.model import SERVERS, Config
-from .database import Place
-from .journal import last_pruned, sessions_folder
+from .database import READ_ERRORS, Place, open_read_only, version_of
+from .journal import last_pruned, mark_pruned, sessions_folder
 from .reader import SessionReader
 from .session import find_sessions
 
-# A cursor may outlive the newest sessions and the history. One that is further ahead than this is of another journal.
 _MOST_VANISHED_SESSIONS = 1000
+"""A cursor may outlive the newest sessions and the history. One that is further ahead is of another journal."""
 
 log = logging.getLogger(__name__)
 
 
 class _Saved(BaseModel):
-    """The file's content. The first release wrote only `version`, `delivered` and `sending`."""
+    """The file's content. Format 1 has only `version`, `delivered` and `sending`."""
 
     model_config = ConfigDict(extra="forbid", strict=True)  # so that a damaged "crc" does not pass for none
 
@@ -126,8 +126,8 @@ class Cursor:
     def _load(self) -> _Saved:
         try:
             saved = _Saved.model_validate_json(self.path.read_bytes())
-            is_of_first_release = saved.version == 1 and saved.model_fields_set <= {"version", "delivered", "sending"}
-            if is_of_first_release or saved.crc == saved.checksum():
+            is_of_format_1 = saved.version == 1 and saved.model_fields_set <= {"version", "delivered", "sending"}
+            if is_of_format_1 or saved.crc == saved.checksum():
                 return saved
         except FileNotFoundError:
             return _Saved(delivered=self._first)
@@ -144,6 +144,7 @@ def open_cursors(config: Config, recorded: Place) -> tuple[dict[str, Cursor], in
     """
     data_dir = config.cell.data_dir
     sessions = find_sessions(sessions_folder(data_dir))
+    _mark_what_format_1_has_pruned(data_dir, sessions)
     first = min([last_pruned(data_dir) + 1, *sessions])
     newest = max([recorded.session, first - 1, *sessions])
     last_used = newest
@@ -154,7 +155,8 @@ def open_cursors(config: Config, recorded: Place) -> tuple[dict[str, Cursor], in
             continue
         if not has_file and sessions:
             log.warning("[%s] has no cursor, so the journal is sent from its beginning", name)
-        cursor = cursors[name] = Cursor(data_dir, name, first)
+        cursor = Cursor(data_dir, name, first)
+        cursors[name] = cursor
         session, seq = cursor.delivered
         reached = max([session if seq else session - 1, *cursor.ends])
         is_witness = cursor.is_verified and reached <= newest + _MOST_VANISHED_SESSIONS
@@ -170,6 +172,21 @@ def open_cursors(config: Config, recorded: Place) -> tuple[dict[str, Cursor], in
         cursor.note_ends(recorded)
         cursor.save()  # now, since a cursor that is ahead would seem to fit once more sessions have been made
     return {name: cursors[name] for name in config.servers}, last_used + 1
+
+
+def _mark_what_format_1_has_pruned(data_dir: Path, sessions: Mapping[int, Path]) -> None:
+    """That format left no mark. The sessions before the oldest count as pruned if no server was still to get them."""
+    if not sessions or not _is_of_format_1(sessions[max(sessions)]):
+        return
+    names = [name for name in SERVERS if _path_of(data_dir, name).exists()]
+    delivered = [Cursor(data_dir, name).delivered.session for name in names]
+    mark_pruned(data_dir, min([*sessions, *delivered]) - 1)
+
+
+def _is_of_format_1(path: Path) -> bool:
+    with contextlib.suppress(*READ_ERRORS), contextlib.closing(open_read_only(path)) as db:
+        return version_of(db) == 1
+    return False
 
 
 def _path_of(data_dir: Path, name: str) -> Path:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from ...core.records import Record
 from ..config.model import Config
+from ..monitor.forecasting import algorithm
 from .database import Place
 from .losses import Loss
 from .reader import LAST_SEQ, SessionReader, UnreadableSessionError
@@ -20,8 +21,18 @@ from .session import Header, SessionWriter, delete_session, find_sessions, size_
 
 MB = 1_000_000
 
-_REMEMBERED_ENDS = 16  # a cursor takes note of them twice a second
-_SPOILT_EVERY_S = 60  # a disk that spoils every file must not have sessions made without end
+_LEAST_SESSIONS = 4
+"""So many sessions fit under the cap, so that deleting one does not take most of the journal."""
+
+_REMEMBERED_ENDS = 16
+"""Enough, since a cursor takes note of them twice a second."""
+
+_REMEMBERED_CONFIGS = 4
+"""Each server reads one session at a time."""
+
+_SPOILT_EVERY_S = 60
+"""A damaged session is closed at most this often, so that a bad disk does not have sessions made without end."""
+
 _PRUNED = "pruned-"
 
 log = logging.getLogger(__name__)
@@ -37,7 +48,8 @@ def last_pruned(data_dir: Path) -> int:
     return max((int(number) for number in numbers if number.isdecimal()), default=0)
 
 
-def _mark_pruned(data_dir: Path, session: int) -> None:
+def mark_pruned(data_dir: Path, session: int) -> None:
+    """Notes that the sessions up to this one were deleted on purpose."""
     with contextlib.suppress(OSError):  # without the mark, the session only seems to have been deleted by hand
         earlier = last_pruned(data_dir)
         if session > earlier:
@@ -66,11 +78,12 @@ class Batch:
 
 
 class Journal:
-    """One thread writes. Others may read `end` and `ends`, and call `read` and `gaps`."""
+    """The sessions of a cell. One thread writes. Others may read `end` and `ends`, and call `read` and `gaps`."""
 
     def __init__(self, config: Config, number: int, time_ns: int, monitor: dict[str, Any]) -> None:
-        self._config, self._folder = config, sessions_folder(config.cell.data_dir)
-        self._session_bytes = MB * min(config.journal.session_mb, config.journal.max_disk_mb / 4)
+        self._config = config
+        self._folder = sessions_folder(config.cell.data_dir)
+        self._session_bytes = MB * min(config.journal.session_mb, config.journal.max_disk_mb / _LEAST_SESSIONS)
         self._configs: dict[int, Config] = {}
         self._closed: tuple[Place, ...] = ()
         self._spoilt_session: int | None = None
@@ -130,7 +143,7 @@ class Journal:
                 break
             used -= size_of(path)
             yield number, path
-            _mark_pruned(self._config.cell.data_dir, number)
+            mark_pruned(self._config.cell.data_dir, number)
             delete_session(path)
 
     def close(self) -> None:
@@ -212,14 +225,23 @@ class Journal:
             batch.loss = Loss("damaged", range(after.session, after.session + 1), selection.damaged_after)
 
     def _config_of(self, number: int, reader: SessionReader) -> Config:
-        if number not in (configs := self._configs):
-            self._configs = configs = {**dict(list(configs.items())[-3:]), number: reader.config_or(self._config)}
+        """A session's config. Several threads ask, so the cache is replaced and never changed."""
+        configs = self._configs
+        if number not in configs:
+            entries = [*configs.items(), (number, reader.config_or(self._config))]
+            configs = dict(entries[-_REMEMBERED_CONFIGS:])
+            self._configs = configs
         return configs[number]
 
     def _begin(self, number: int, time_ns: int, monitor: dict[str, Any]) -> None:
-        config = self._config.model_dump(mode="json", exclude_none=True)
         header = Header(
-            number=number, time_ns=time_ns, version=metadata.version("dopusk"), config=config, monitor=monitor
+            number=number,
+            time_ns=time_ns,
+            version=metadata.version("dopusk"),
+            algorithm=algorithm.ALGORITHM,
+            config=self._config.model_dump(mode="json", exclude_none=True),
+            monitor=monitor,
         )
         self._writer = SessionWriter.create(self._folder, header)
-        self._began_s, self._header_size = time.monotonic(), self._writer.size
+        self._began_s = time.monotonic()
+        self._header_size = self._writer.size

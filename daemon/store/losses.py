@@ -5,18 +5,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...core.records import Alert, Condition
-from ...core.translation import Text, Words
+from ...core.translation import Rendered, Text, _, joined, languages
 
 DATA_DROPPED = "data_dropped"
-LOSS_ACKNOWLEDGED = Words("The loss has been acknowledged.", "Оповещение о потере данных принято.")
+LOSS_ACKNOWLEDGED = _("The loss has been acknowledged.")
 
-_MEND = Words("Mend the server.", "Восстановите работу сервера.")
-_ACKNOWLEDGE = Words("Acknowledge this alert to close it.", "Примите это оповещение, чтобы закрыть его.")
-_REPLACED = Words(
-    "More has been lost, and a new alert tells of it all.",
-    "Потеряны и другие данные; обо всём сообщает новое оповещение.",
-)
-_MOST_EARLIER_LETTERS = 700  # of an open alert, repeated in the one that replaces it; the history has the rest
+_FIX_THE_SERVER = _("Mend the server.")
+_ACKNOWLEDGE = _("Acknowledge this alert to close it.")
+_REPLACED = _("More has been lost, and a new alert tells of it all.")
+
+_MOST_EARLIER_LETTERS = 700
+"""So much of an open alert is repeated in the one that replaces it. The history has the rest."""
 
 
 @dataclass(frozen=True)
@@ -29,49 +28,47 @@ class Loss:
     """In a damaged session, the last record before the damage that is known to be intact."""
 
     def words(self, server: Text) -> Text:
-        """`server` has the Russian in the form that follows "до передачи"."""
+        """What has been lost. `server` is the title of the server that has not had it."""
         first = self.sessions[0]
         last = self.sessions[-1]
         if self.cause == "damaged":
-            return Words(
-                f"Session {first} is damaged: of its records after number {self.after_seq}, "
-                f"some were lost before {server} had them.",
-                f"Сеанс {first} повреждён: часть записей после № {self.after_seq} утрачена до передачи {server.ru}.",
+            return _(
+                "Session {session} is damaged: of its records after number {record}, "
+                "some were lost before {server} had them.",
+                session=first,
+                record=self.after_seq,
+                server=server,
             )
         if self.cause == "unreadable":
-            return Words(
-                f"Session {first} cannot be read, and {server} had not had all of it.",
-                f"Сеанс {first} перестал читаться до передачи {server.ru}.",
+            return _(
+                "Session {session} cannot be read, and {server} had not had all of it.", session=first, server=server
             )
         if first == last:
-            return Words(
-                f"Session {first} was deleted before {server} had all of it.",
-                f"Сеанс {first} удалён до передачи {server.ru}.",
-            )
-        return Words(
-            f"Sessions {first} to {last} were deleted before {server} had all of them.",
-            f"Сеансы с {first} по {last} удалены до передачи {server.ru}.",
+            return _("Session {session} was deleted before {server} had all of it.", session=first, server=server)
+        return _(
+            "Sessions {first} to {last} were deleted before {server} had all of them.",
+            first=first,
+            last=last,
+            server=server,
         )
 
 
 def pruning_words(session: int) -> Text:
-    return Words(
-        f"Session {session} was deleted to make room before InfluxDB had it, and later ones may follow. {_MEND.en}",
-        f"Сеанс {session} удалён из-за нехватки места до передачи в InfluxDB; за ним могут последовать другие. "
-        f"{_MEND.ru}",
+    deleted = _(
+        "Session {session} was deleted to make room before InfluxDB had it, and later ones may follow.", session=session
     )
+    return joined(" ", [deleted, _FIX_THE_SERVER])
 
 
 def overflow_words(records: int) -> Text:
-    return Words(
-        f"Parts or events came faster than the journal could take them, and {records} were not recorded.",
-        f"Детали или события поступали быстрее, чем шла запись в журнал; не записано: {records}.",
+    return _(
+        "Parts or events came faster than the journal could take them, and {count} were not recorded.", count=records
     )
 
 
 def is_only_about_pruning(alert: Alert) -> bool:
     """Such an alert ends when the server has caught up. Any other stays open until it is acknowledged."""
-    return alert.message.endswith(_MEND.en)
+    return alert.message.endswith(_FIX_THE_SERVER.en)
 
 
 def find_alert(records: Iterable[object], kind: str, server: str) -> Alert | None:
@@ -84,14 +81,19 @@ def lasting_loss(time_ns: int, server: str, words: Text, open_alert: Alert | Non
 
     An open alert would swallow them, so it is cleared first. Unless it was acknowledged, the new one repeats it.
     """
-    earlier = open_alert.words if open_alert and open_alert.state != "acknowledged" else ("", "")
-    texts = []
-    for new, old, ending in zip(words, earlier, _ACKNOWLEDGE, strict=True):
-        repeated = old.removesuffix(ending).strip()
-        if len(repeated) > _MOST_EARLIER_LETTERS:
-            repeated = repeated[:_MOST_EARLIER_LETTERS].rpartition(". ")[0] + ". …"
-        texts.append(" ".join(filter(None, [new, repeated, ending])))
+    earlier = _shortened(open_alert.words) if open_alert and open_alert.state != "acknowledged" else ""
     return [
-        Condition(time_ns, DATA_DROPPED, server, False, *_REPLACED),
-        Condition(time_ns, DATA_DROPPED, server, True, *texts),
+        Condition.saying(time_ns, DATA_DROPPED, server, False, _REPLACED),
+        Condition.saying(time_ns, DATA_DROPPED, server, True, joined(" ", [words, earlier, _ACKNOWLEDGE])),
     ]
+
+
+def _shortened(earlier: Text) -> Text:
+    """An earlier alert's text without its last sentence, which the new one has too, and cut to whole sentences."""
+    by_language = {}
+    for language in languages():
+        text = earlier.render(language).removesuffix(_ACKNOWLEDGE.render(language)).strip()
+        if len(text) > _MOST_EARLIER_LETTERS:
+            text = text[:_MOST_EARLIER_LETTERS].rpartition(". ")[0] + ". …"
+        by_language[language] = text
+    return Rendered(by_language)

@@ -15,24 +15,31 @@ from ...core.errors import InputError, OperationError
 from ...core.records import Record, Samples
 from ...protocols import record_codec
 from ..config.model import Config
-from .database import files_of, is_damage
+from .database import READ_ERRORS, files_of, is_damage
 from .session import FORMAT, HEADER_KIND, TOTALS, Header, Totals, checksum
 
 LAST_SEQ = 2**62
+"""In place of a record's number: the end of a session, wherever that is."""
+
 _MOST_PROBES = 10_000
-_SAMPLES_PER_RECORD = 8  # any other record makes a line about as long as this many samples do
+_PROBES_BEFORE_DOUBLING = 500
+"""Past a bad page, rows are asked for one by one. The step doubles now and then, to get past damage of any size."""
+
+_SAMPLES_PER_RECORD = 8
+"""Any other record makes a line for InfluxDB about as long as so many samples do."""
+
 _SELECT = "SELECT seq, kind, channel, crc, body FROM records WHERE "
 
 log = logging.getLogger(__name__)
 
 
 class UnreadableSessionError(InputError):
-    pass
+    """A session's file is missing, is of another kind or of a later release, or has lost its header."""
 
 
 @dataclass
 class Selection:
-    """Records from a stretch of a session, which ends with record `last_seq`."""
+    """Records from a part of a session, which ends with record `last_seq`."""
 
     last_seq: int
     records: list[Record] = field(default_factory=list)
@@ -41,10 +48,11 @@ class Selection:
 
 
 class SessionReader:
-    """Gives every record that is intact, and warns on closing if something was not."""
+    """An open session. It gives every record that is intact, and warns on closing if something was not."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.damaged = path, False
+        self.path = path
+        self.damaged = False
         if not path.is_file():
             raise UnreadableSessionError(f"{path}: there is no such session")
         try:
@@ -83,6 +91,7 @@ class SessionReader:
         return Config.model_validate(self.header.config, context={"recorded": True})
 
     def config_or(self, fallback: Config | None) -> Config:
+        """The recorded config, or `fallback` if the header is damaged."""
         try:
             return self.config
         except UnreadableSessionError:
@@ -92,12 +101,12 @@ class SessionReader:
 
     def totals(self) -> Totals:
         with contextlib.suppress(sqlite3.Error, ValidationError, TypeError):
-            return TOTALS.validate_json(self._db.execute("SELECT body FROM totals").fetchone()[0])
+            return TOTALS.decode(self._db.execute("SELECT body FROM totals").fetchone()[0])
         return Totals().plus(record for _, record in self.records())
 
     def last_seq(self) -> int:
         """The number of the last record, or 0 if that cannot be read."""
-        with contextlib.suppress(sqlite3.Error, UnicodeError, MemoryError):
+        with contextlib.suppress(*READ_ERRORS):
             return self._db.execute("SELECT coalesce(max(seq), 0) FROM records").fetchone()[0]
         return 0
 
@@ -108,7 +117,8 @@ class SessionReader:
         names = [] if channels is None else ["", *channels]
         condition = f"channel IN ({_marks(names)})" if names else ""
         for seq, kind, channel, body in self._intact(after, until or LAST_SEQ, condition, names):
-            if record := self._decoded(kind, channel, body):
+            record = self._decoded(kind, channel, body)
+            if record:
                 yield seq, record
 
     def select(
@@ -169,27 +179,34 @@ class SessionReader:
     def _intact(
         self, after: int, until: int, condition: str = "", names: Sequence[str] = ()
     ) -> Iterator[tuple[int, str, str, bytes]]:
-        """Scans until SQLite meets a bad page, then asks for single rows, in growing steps, until it is past it.
+        """The intact rows after record `after`, up to `until`, each as its number, kind, channel and body.
 
+        It scans until SQLite meets a bad page, then asks for single rows, in growing steps, until it is past that.
         `condition` is SQL that a row must meet, with a mark for each of the `names`.
         """
         wanted = f" AND seq <= ? AND {condition}" if condition else " AND seq <= ?"
-        probes, probing = 0, False
+        probes = 0
+        is_probing = False
         while probes < _MOST_PROBES and after <= until:
             try:
-                query = _SELECT + ("seq = ?" if probing else "seq > ?") + wanted
+                query = _SELECT + ("seq = ?" if is_probing else "seq > ?") + wanted
                 for seq, kind, channel, crc, body in self._db.execute(query, [after, until, *names]):
-                    intact = _is_intact(seq, kind, channel, crc, body) and (probing or seq > after)
-                    self.damaged |= not intact or (not names and seq != after + 1)
-                    if intact:
-                        after, probes = seq, 0
+                    is_intact = _is_intact(seq, kind, channel, crc, body) and (is_probing or seq > after)
+                    has_skipped_rows = not names and seq != after + 1
+                    if has_skipped_rows or not is_intact:
+                        self.damaged = True
+                    if is_intact:
+                        after = seq
+                        probes = 0
                         yield seq, kind.decode(), channel.decode(), body
-                if not probing:
+                if not is_probing:
                     return
             except (sqlite3.DatabaseError, UnicodeError, MemoryError) as error:
                 self._note_damage(error)
-            if probing := not probing:
-                after, probes = after + 2 ** (probes // 500), probes + 1
+            is_probing = not is_probing  # each probe is followed by a scan from there
+            if is_probing:
+                after += 2 ** (probes // _PROBES_BEFORE_DOUBLING)
+                probes += 1
 
 
 def _marks(values: Collection[object]) -> str:

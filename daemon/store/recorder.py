@@ -20,6 +20,7 @@ from .database import StorageError
 from .history.alert import HISTORY_DAMAGED, SUBJECT, history_conditions, is_told
 from .history.database import History
 from .journal import Journal
+from .recall import Recall
 from .recovery import recover
 from .retention import Retention
 
@@ -39,30 +40,35 @@ class Recorder:
         on_progress: Callable[[], None] = lambda: None,
         in_background: bool = False,
     ) -> None:
-        self.data_dir = data_dir = config.cell.data_dir
+        data_dir = config.cell.data_dir
+        self.data_dir = data_dir
         try:
             with contextlib.ExitStack() as stack:
                 stack.enter_context(_locked(data_dir))
                 self._history = stack.enter_context(contextlib.closing(History(data_dir)))
                 found = recover(config, self._history, on_progress)
-                self.monitor, self.unrecorded = Monitor(config, found.monitor), found.unrecorded
+                self.unrecorded = found.unrecorded
+                self.monitor = Monitor(config, found.monitor)
+                self.monitor.await_facts()
                 self.cursors, number = open_cursors(config, found.place)
-                self.journal = stack.enter_context(
-                    contextlib.closing(Journal(config, number, now_ns, self.monitor.save()))
-                )
+                self.journal = Journal(config, number, now_ns, self.monitor.save())
+                stack.callback(self.journal.close)
                 self._retention = Retention(self.journal, self.cursors)
                 self._stack = stack.pop_all()
         except StorageError as error:
             raise OperationError(f"cannot record in {data_dir}: {getattr(error, 'strerror', None) or error}") from None
         self._junctions = ColdJunctions(config.channels, self.monitor.latest_codes)
         self._checkpoints = Checkpoints(self._history, self.monitor, in_background)
+        self._recall = Recall(config, self.monitor, in_background)
+        self._reported_backlog = self.monitor.progress(now_ns).waiting
         self._is_failing = False
 
     def prepare(self, arrived: list[Input]) -> list[Input]:
+        """The inputs as they are to be recorded: with their blocks merged, and their cold junctions filled in."""
         return self._junctions.stamp(merge_blocks(arrived))
 
     def commit(self, records: Sequence[Record], now_ns: int) -> None:
-        """A failure is tried once more in a new file, in case the old one is to blame, and then raised."""
+        """Puts records on the disk. A failure is tried once more in a new file, in case the old one is to blame."""
         try:
             self.journal.commit(records)
         except StorageError:
@@ -75,34 +81,48 @@ class Recorder:
             self._checkpoints.ask_soon()
 
     def judge(self, inputs: Sequence[Input]) -> list[Result]:
+        """The monitor's results for inputs that have been committed."""
         return [result for record in inputs for result in self.monitor.feed(record)]
 
     def run_models(self, now_ns: int, is_time_up: Callable[[], bool]) -> list[Record]:
         """Works on the models' backlog, and renews their allowance. It gives what must then be committed."""
-        if not self.monitor.jobs_waiting and self.monitor.allowance == JOBS_AT_ONCE:
+        monitor = self.monitor
+        is_up_to_date = monitor.allowance == JOBS_AT_ONCE and monitor.progress(now_ns).waiting == self._reported_backlog
+        if is_up_to_date and not monitor.jobs_waiting:
             return []
-        return [*self.monitor.work(now_ns, JOBS_AT_ONCE, is_time_up)]
+        records = monitor.work(now_ns, JOBS_AT_ONCE, is_time_up)
+        self._reported_backlog = monitor.progress(now_ns).waiting
+        return [*records]
 
-    def tidy(self, now_ns: int) -> list[Condition]:
-        """Rotation, the checkpoint and retention, each when due. None of them is worth stopping the recording for."""
-        conditions: list[Condition] = []
+    def tidy(self, now_ns: int) -> list[Input]:
+        """Rotation, the checkpoint, retention and recall, each when due. It gives the inputs that follow from them.
+
+        None of them is worth stopping the recording for.
+        """
+        inputs: list[Input] = []
         try:
             if not self._is_failing and self.journal.rotation_is_due():
                 self.journal.rotate(now_ns, self.monitor.save())
                 give_back_memory()
                 self._checkpoints.ask_now()
-            if saved := self._checkpoints.advance(self.journal.end):
+            if self._recall.needs_checkpoint(self.journal.end):
+                self._checkpoints.ask_now()
+            saved = self._checkpoints.advance(self.journal.end)
+            if saved:
                 self._is_failing = False
-                conditions += self._keep_under_cap(now_ns, saved.session)
+                self._recall.note_history_saved(saved)
+                inputs += self._keep_under_cap(now_ns, saved.session)
         except (*StorageError, OperationError) as error:
             if not self._is_failing:
                 log.warning("the data folder cannot be kept in order: %s", error)
             self._is_failing = True
-        return [*conditions, *self._tell_of_history(now_ns)]
+            self._recall.stop_waiting_for_history()
+        return [*inputs, *self._tell_of_history(now_ns), *self._recall.advance(now_ns)]
 
     def close(self, in_step: bool = True) -> None:
-        """`in_step` is False if the monitor has seen records whose results did not reach the journal."""
+        """Saves a last checkpoint. `in_step` is False if the results of some records did not reach the journal."""
         with self._stack, contextlib.suppress(*StorageError, OperationError):
+            self._recall.close()
             self._checkpoints.close()
             if in_step:
                 self._checkpoints.save_last(self.journal.end)

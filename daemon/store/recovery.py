@@ -15,13 +15,15 @@ from ...core.records import ModelProgress, Result
 from ...protocols.record_codec import RESULT_KINDS
 from ..config.model import Config
 from ..monitor import JOBS_AT_ONCE, Monitor
-from .database import Place, StorageError
+from .database import Place, StorageError, open_read_only
 from .history.database import Checkpoint, History
 from .journal import sessions_folder
 from .reader import SessionReader, UnreadableSessionError
 from .session import SessionWriter, delete_session, find_sessions, size_of
 
 _HEADER_BYTES = 500_000
+"""More than a new session takes on the disk, apart from the monitor's state."""
+
 _SAVE_EVERY_S = 5
 """Without its checkpoint, the monitor must read a whole session. A kill meanwhile must not set it back to the start."""
 
@@ -30,15 +32,17 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Recovered:
-    """`unrecorded` are results that the crash kept from the journal and that the old session could not take."""
+    """What the journal and the history hold, up to their end."""
 
     place: Place = Place(0, 0)  # noqa: RUF009 - a tuple
     monitor: dict[str, Any] = field(default_factory=dict)
+    """The monitor's state at that place."""
     unrecorded: list[Result] = field(default_factory=list)
+    """Results that a crash kept from the journal, and that the old session could not take."""
 
 
 def recover(config: Config, history: History, on_progress: Callable[[], None]) -> Recovered:
-    """What the models had not yet done stays in their backlog, so that the recording can start at once."""
+    """Reads on from the checkpoint. What the models had not done stays in their backlog, so recording starts soon."""
     saved = history.checkpoint
     found = Recovered(saved.place, json.loads(saved.monitor)) if saved else Recovered()
     state_bytes = len(saved.monitor) if saved else 0
@@ -46,7 +50,7 @@ def recover(config: Config, history: History, on_progress: Callable[[], None]) -
     # The monitor's state is in the newest header that can be read, or in a checkpoint after it.
     newest = next((number for number in reversed(sessions) if _has_header(sessions[number])), 0)
     if newest < max(sessions, default=0) and _was_never_begun(sessions[max(sessions)], state_bytes):
-        _, path = sessions.popitem()
+        path = sessions.pop(max(sessions))
         log.warning("%s holds no record, and is deleted", path)
         delete_session(path)
     for number, path in sessions.items():
@@ -106,7 +110,7 @@ def _catch_up(
         if not found.place.seq:
             found.monitor = reader.header.monitor
     monitor = Monitor(config, found.monitor)
-    # The first release did all the models' work at once, and may have been killed over more than it could finish.
+    # Format 1's release did all the models' work at once, and may have been killed over more than it could finish.
     last_result = _last_result(reader.path) if monitor.allowance is None else math.inf
     has_lent_allowance = False
     saved_s = time.monotonic()
@@ -133,8 +137,7 @@ def _catch_up(
 def _last_result(path: Path) -> float:
     """The number of the session's last result: 0 if it has none, and infinity if that cannot be found out."""
     query = f"SELECT seq FROM records WHERE kind IN ({', '.join('?' * len(RESULT_KINDS))}) ORDER BY seq DESC LIMIT 1"
-    address = f"{path.absolute().as_uri()}?mode=ro"
-    with contextlib.suppress(*StorageError), contextlib.closing(sqlite3.connect(address, uri=True)) as db:
+    with contextlib.suppress(*StorageError), contextlib.closing(open_read_only(path)) as db:
         return next((seq for (seq,) in db.execute(query, list(RESULT_KINDS))), 0)
     return math.inf
 
@@ -148,4 +151,5 @@ def _finish(found: Recovered, path: Path, history: History, with_results: bool) 
         if with_results:
             old.commit(found.unrecorded)
             history.note(found.place.session, found.unrecorded)
-            found.place, found.unrecorded = old.end, []
+            found.place = old.end
+            found.unrecorded = []

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Iterable, Mapping
 
 from ...core.records import Alert, Condition, Result
-from ...core.translation import Text, Words
+from ...core.translation import Text, _
 from .cursor import Cursor
 from .journal import Journal
 from .losses import DATA_DROPPED, find_alert, is_only_about_pruning, lasting_loss, pruning_words
 
-_CAUGHT_UP = Words("InfluxDB has caught up.", "Накопленные данные переданы в InfluxDB.")
+_CAUGHT_UP = _("InfluxDB has caught up.")
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Retention:
         if has_caught_up:
             self._announced = None
             if alert and is_only_about_pruning(alert):
-                return [Condition(now_ns, DATA_DROPPED, "influx", False, *_CAUGHT_UP)]
+                return [Condition.saying(now_ns, DATA_DROPPED, "influx", False, _CAUGHT_UP)]
         return []
 
     def _tells_of_pruning(self, alert: Alert | None) -> bool:
@@ -56,7 +56,7 @@ class Retention:
         return is_only_about_pruning(alert) or (self._announced is not None and self._announced.en in alert.message)
 
     def _announce(self, now_ns: int, session: int, alert: Alert | None) -> list[Condition]:
-        self._announced = words = pruning_words(session)
+        self._announced = pruning_words(session)
         if alert:
-            return lasting_loss(now_ns, "influx", words, alert)
-        return [Condition(now_ns, DATA_DROPPED, "influx", True, *words)]
+            return lasting_loss(now_ns, "influx", self._announced, alert)
+        return [Condition.saying(now_ns, DATA_DROPPED, "influx", True, self._announced)]

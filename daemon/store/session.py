@@ -10,22 +10,28 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel
 
 from ...core.records import Alert, Gap, Part, Record, Samples, iso_time
 from ...protocols import record_codec
+from ...protocols.stored_form import StoredForm
+from ..monitor.stored.format_1 import FORMAT_1_ALGORITHM
 from .database import Format, Place, StorageError, files_of
 
 FORMAT = Format(
     "session",
     application_id=0x44505331,  # "DPS1"
-    version=1,
+    version=2,
     schema="""
         CREATE TABLE records (seq INTEGER PRIMARY KEY, kind TEXT, channel TEXT, crc INTEGER, body BLOB);
         CREATE TABLE totals (id INTEGER PRIMARY KEY, body BLOB)
     """,
 )
 HEADER_KIND = "header"
+
+_CLOSING_ATTEMPTS = 20
+_CLOSING_PAUSE_S = 0.005
+"""A forwarder has the file open for a moment at a time. If it stays, the log is left, which does no harm."""
 
 _NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z\.sqlite")
 
@@ -36,13 +42,17 @@ class Header(BaseModel):
     number: int
     time_ns: int
     version: str
+    """The release that wrote it."""
+    algorithm: str = FORMAT_1_ALGORITHM
+    """The algorithm that judged it."""
     config: dict[str, Any]
     monitor: dict[str, Any]
+    """The monitor's state at its beginning."""
 
 
 @dataclass
 class Totals:
-    """Kept beside the records, so that listing sessions does not read them."""
+    """A session's counts. They are kept beside its records, so that listing sessions does not read those."""
 
     end_ns: int = 0
     samples: int = 0
@@ -68,20 +78,22 @@ class Totals:
         return totals
 
 
-TOTALS = TypeAdapter(Totals)
+TOTALS = StoredForm[Totals](Totals, {Totals: "end_ns samples lost_samples gaps parts alerts"})
 
 
 def checksum(seq: int, kind: bytes, channel: bytes, body: bytes) -> int:
+    """The CRC of a whole row, since SQLite does not notice a flipped bit."""
     return zlib.crc32(body, zlib.crc32(b"%d %s %s\n" % (seq, kind, channel)))
 
 
 def find_sessions(folder: Path) -> dict[int, Path]:
-    """By number, oldest first. The number orders them, since the clock may have been set back."""
+    """The sessions in a folder, by number, oldest first. The number orders them, since the clock may be set back."""
     named = ((_NAME.fullmatch(path.name), path) for path in folder.glob("*.sqlite"))
     return dict(sorted((int(name[1]), path) for name, path in named if name))
 
 
 def size_of(path: Path) -> int:
+    """The bytes of a session on the disk, with its log."""
     size = 0
     for file in files_of(path):
         with contextlib.suppress(FileNotFoundError):
@@ -103,15 +115,17 @@ class SessionWriter:
         try:
             self.end = Place(number, self._db.execute("SELECT coalesce(max(seq), 0) FROM records").fetchone()[0])
             saved = self._db.execute("SELECT body FROM totals").fetchone()
-            self._totals = TOTALS.validate_json(saved[0]) if saved else Totals()
+            self._totals = TOTALS.decode(saved[0]) if saved else Totals()
         except BaseException:
             self._db.close()
             raise
 
     @classmethod
     def create(cls, folder: Path, header: Header) -> Self:
+        """Makes a session with its header. If that fails, no file is left."""
         folder.mkdir(parents=True, exist_ok=True)
-        path = folder / f"{header.number:06}-{re.sub('[-:]', '', iso_time(header.time_ns)[:19])}Z.sqlite"
+        whole_seconds = iso_time(header.time_ns).partition(".")[0].removesuffix("Z")
+        path = folder / f"{header.number:06}-{re.sub('[-:]', '', whole_seconds)}Z.sqlite"
         with contextlib.ExitStack() as undo:
             undo.callback(delete_session, path)
             writer = cls(path, header.number)
@@ -134,12 +148,12 @@ class SessionWriter:
         """Leaves one plain file, which can be copied, and read from a folder that cannot be written."""
         with contextlib.closing(self._db), contextlib.suppress(*StorageError):
             self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            for _ in range(20):
+            for _ in range(_CLOSING_ATTEMPTS):
                 try:
                     self._db.execute("PRAGMA journal_mode = DELETE")
                     return
                 except sqlite3.OperationalError:  # a reader has it open
-                    time.sleep(0.005)
+                    time.sleep(_CLOSING_PAUSE_S)
 
     def _commit(self, encoded: list[tuple[str, str, bytes]], totals: Totals) -> None:
         rows = [
@@ -148,5 +162,6 @@ class SessionWriter:
         ]
         with self._db:
             self._db.executemany("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?)", rows)
-            self._db.execute("INSERT OR REPLACE INTO totals VALUES (1, ?)", [TOTALS.dump_json(totals)])
-        self.end, self._totals = self.end._replace(seq=rows[-1][0]), totals
+            self._db.execute("INSERT OR REPLACE INTO totals VALUES (1, ?)", [TOTALS.encode(totals)])
+        self.end = Place(self.end.session, self.end.seq + len(rows))
+        self._totals = totals

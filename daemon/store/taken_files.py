@@ -1,18 +1,15 @@
-"""Finding in the sessions which of a folder's files were taken, for a ledger that had no index and has forgotten."""
+"""Finding in the sessions which of a folder's files were taken, which format 1 kept no index of."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
-from pydantic import TypeAdapter
-
 from ...core.errors import OperationError
 from ...core.records import Taken
 from ...protocols.gauges.deduplication import DeduplicationIndex, Recollection
+from ..monitor.stored.codec import load_deduplication
 from .journal import sessions_folder
 from .reader import SessionReader, UnreadableSessionError
 from .session import find_sessions
-
-_LEDGER = TypeAdapter(DeduplicationIndex)
 
 
 def recall_files(data_dir: Path, device: str) -> Iterator[Recollection]:
@@ -25,9 +22,9 @@ def recall_files(data_dir: Path, device: str) -> Iterator[Recollection]:
     for number, path in find_sessions(sessions_folder(data_dir)).items():
         try:
             with SessionReader(path) as reader:
-                ledger = _LEDGER.validate_python(reader.header.monitor.get("ledgers", {}).get(device, {}))
+                index = load_deduplication(reader.header.monitor).get(device, DeduplicationIndex())
                 if last_whole != number - 1:
-                    known = Recollection(reader.header.time_ns, ledger.floor, marks=known.marks + ledger.files)
+                    known = Recollection(reader.header.time_ns, index.floor, marks=known.marks + index.files)
                 _add_records(known, reader, device)
         except (UnreadableSessionError, OperationError):
             continue

@@ -140,7 +140,8 @@ def test_a_noun_agrees_with_its_number(usage, expected):
 def test_a_warning_has_decimal_commas_and_russian_units():
     left = {"usage_left": 21.2, "usage_left_p05": 1.5, "usage_left_p95": 30, "seconds_left": 600}
     at = Assessment(T0, "d", None, 80, 18, 80, rate=0.1, scatter=0.002, offset=-0.0124, **left)
-    assert messages.predicted(at, config_of({"d": SETTINGS | {"p_min": 0.95}}).parameters["d"]) == (
+    warning = messages.predicted(at, config_of({"d": SETTINGS | {"p_min": 0.95}}).parameters["d"])
+    assert (warning.en, warning.ru) == (
         "d is rising: the chance of a good part falls under 0.95 in about 21 parts (1.5 to 30), or 10 min. "
         "Plan a tool change, or correct the size by -0.012 mm.",
         "Параметр d растёт: вероятность получить годную деталь станет ниже 0,95 примерно через 21 деталь "

@@ -1,199 +1,179 @@
-"""What the operator reads. No Russian word agrees with a name from the config, whose gender is unknown."""
+"""What the operator reads in the alerts of a parameter or a sensor."""
 
 import math
 
 from ....core.records import Assessment
-from ....core.translation import Text, Words, comma, plural, quantity
+from ....core.translation import Text, _, pgettext, quantity, verbatim
 from ...config.parameters import ParameterSettings
+from .usage_units import amount_of_usage, rounded_usage
 
-NOT_IN_CONFIG = Words("It is no longer in the config.", "Источник оповещения удалён из конфигурации.")
+NOT_IN_CONFIG = _("It is no longer in the config.")
 
-_TIME_UNITS = {86400: Words("days", "сут"), 3600: Words("h", "ч"), 60: Words("min", "мин"), 1: Words("s", "с")}
-_ACCUSATIVES = {
-    "part": ("деталь", "детали", "деталей"),
-    "piece": ("штуку", "штуки", "штук"),
-    "cut": ("проход", "прохода", "проходов"),
-    "cycle": ("цикл", "цикла", "циклов"),
-    "hour": ("час", "часа", "часов"),
-    "minute": ("минуту", "минуты", "минут"),
+_NOTHING = verbatim("")
+
+_TIME_UNITS = {
+    86400: pgettext("unit of time", "days"),
+    3600: pgettext("unit of time", "h"),
+    60: pgettext("unit of time", "min"),
+    1: pgettext("unit of time", "s"),
 }
-_USAGE_FORMS = {
-    **{name: forms for en, forms in _ACCUSATIVES.items() for name in (en, f"{en}s", *forms)},
-    "windows": ("интервал", "интервала", "интервалов"),
-}
+"""By their seconds, the longest first."""
 
 
 def predicted(at: Assessment, settings: ParameterSettings) -> Text:
-    way = Words("rising", "растёт") if (at.rate or 0) > 0 else Words("falling", "убывает")
-    when, clock = _when(at, settings), _or_duration(at.seconds_left or 0)
-    other = _or_correction(at, settings, Words(" or an adjustment", " или подналадку"))
-    return Words(
-        f"{at.parameter} is {way}: the chance of a good part falls under {settings.p_min:g} {when}{clock}. "
-        f"Plan a tool change{other}.",
-        f"Параметр {at.parameter} {way.ru}: вероятность получить годную деталь станет ниже {comma(settings.p_min)} "
-        f"{when.ru}{clock.ru}. Запланируйте смену инструмента{other.ru}.",
+    is_rising = (at.rate or 0) > 0
+    return _(
+        "{parameter} is {direction}: the chance of a good part falls under {p_min:g} {when}{or_duration}. "
+        "Plan a tool change{or_correction}.",
+        parameter=at.parameter,
+        direction=pgettext("a parameter is", "rising") if is_rising else pgettext("a parameter is", "falling"),
+        p_min=settings.p_min,
+        when=_when(at, settings),
+        or_duration=_or_duration(at.seconds_left or 0),
+        or_correction=_or_correction(at, settings, unsized=_(" or an adjustment")),
     )
 
 
-def _when(at: Assessment, settings: ParameterSettings) -> Text:
-    if not at.usage_left:
-        return Words("now", "уже сейчас")
-    left, earliest = amount_of_usage(at.usage_left, settings), _round(at.usage_left_p05 or 0)
-    if at.usage_left_p95 is None:
-        span = Words(f"{earliest} or more", f"{earliest.ru} или более")
-    else:
-        latest = _round(at.usage_left_p95)
-        span = Words(f"{earliest} to {latest}", f"от {earliest.ru} до {latest.ru}")
-    return Words(f"in about {left} ({span})", f"примерно через {left.ru} ({span.ru})")
+def no_longer_predicted(at: Assessment) -> Text:
+    return _("{parameter} is no longer forecast to leave its tolerance soon.", parameter=at.parameter)
 
 
-def amount_of_usage(usage: float, settings: ParameterSettings) -> Text:
-    """The Russian is in the accusative, to follow «через»."""
-    number = _round(usage)
-    unit = settings.usage or ("windows" if settings.channel and not settings.cut else "part")
-    forms = _USAGE_FORMS.get(name := unit.casefold())
-    return Words(
-        f"{number} {name + 's' * (number.en != '1') if name in _ACCUSATIVES else unit}",
-        f"{number.ru} {plural(number.ru, *forms) if forms else f'ед. наработки «{unit}»'}",
+def unreliable(at: Assessment, settings: ParameterSettings) -> Text:
+    return _(
+        "{parameter}: the chance that the next part is good is {probability:g}, under {p_min:g}. "
+        "Change the tool now{or_correction}.",
+        parameter=at.parameter,
+        probability=math.floor(1000 * (at.probability or 0)) / 1000,  # rounded down, so that it never equals p_min
+        p_min=settings.p_min,
+        or_correction=_or_correction(at, settings, unsized=_(" or adjust")),
     )
 
 
-def _or_correction(at: Assessment, settings: ParameterSettings, unsized: Text) -> Text:
-    if at.offset is None:
-        return unsized
-    if abs(at.offset) < (at.scatter or 0):
-        return Words("", "")
-    amount = _amount(at.offset, settings)
-    return Words(f", or correct the size by {amount}", f" или введите коррекцию размера {amount.ru}")
+def reliable_again(at: Assessment) -> Text:
+    return _("{parameter} is reliable again.", parameter=at.parameter)
 
 
-def _amount(change: float, settings: ParameterSettings) -> Text:
-    return quantity(float(f"{change:.2g}"), "+g", settings.unit)
+def out_of_tolerance(at: Assessment, settings: ParameterSettings) -> Text:
+    lower, upper = settings.limits
+    value = quantity(at.value, ".8g", settings.unit)
+    if at.value > upper:
+        return _(
+            "{parameter} is {value}, over the upper limit of {limit:.8g}. "
+            "Set it aside, and check each part until this clears.",
+            parameter=at.parameter,
+            value=value,
+            limit=upper,
+        )
+    return _(
+        "{parameter} is {value}, under the lower limit of {limit:.8g}. "
+        "Set it aside, and check each part until this clears.",
+        parameter=at.parameter,
+        value=value,
+        limit=lower,
+    )
 
 
-def _round(usage: float) -> Text:
-    return quantity(usage, ".0f" if usage >= 2 else ".2g", "")
-
-
-def _or_duration(seconds: float) -> Text:
-    if seconds < 1:
-        return Words("", "")
-    size = next((each for each in _TIME_UNITS if seconds >= 2 * each), 1)
-    count, unit = f"{seconds / size:.0f}", _TIME_UNITS[size]
-    return Words(f", or {count} {unit}", f", то есть через {count} {unit.ru}")
+def in_tolerance_again(at: Assessment) -> Text:
+    return _("{parameter} is back in tolerance.", parameter=at.parameter)
 
 
 def shift(at: Assessment, size: float, settings: ParameterSettings) -> Text:
-    amount = quantity(math.expm1(size), "+.0%", "") if settings.model == "power" else _amount(size, settings)
-    return Words(
-        f"{at.parameter} has jumped by {amount} within a few parts. Look for a chipped tool or a loose fixture.",
-        f"Параметр {at.parameter} за несколько деталей скачком изменился на {amount.ru}. "
-        "Проверьте, нет ли скола на инструменте и не ослаб ли зажим в приспособлении.",
+    """`size` is on the scale of the fit."""
+    return _(
+        "{parameter} has jumped by {amount} within a few parts. Look for a chipped tool or a loose fixture.",
+        parameter=at.parameter,
+        amount=quantity(math.expm1(size), "+.0%") if settings.model == "power" else _amount(size, settings),
     )
 
 
 def steady_again(at: Assessment) -> Text:
-    return Words(f"{at.parameter} has kept to its new level.", f"Параметр {at.parameter} установился на новом уровне.")
+    return _("{parameter} has kept to its new level.", parameter=at.parameter)
 
 
 def sensor_fault(at: Assessment, is_stuck: bool) -> Text:
     if is_stuck:
-        what = Words("has not changed for a dozen parts", "не меняется уже более десяти деталей подряд")
-    else:
-        what = Words("is too far out to be a real part", "невозможно для реальной детали")
-    return Words(
-        f"{at.parameter} reads {at.value:.8g}, which {what}. Check the gauge; until then it is not believed.",
-        f"Параметр {at.parameter}: показание {comma(at.value, '.8g')} {what.ru}. "
-        "Проверьте измерительный прибор; пока его показания не учитываются.",
+        return _(
+            "{parameter} reads {value:.8g}, which has not changed for a dozen parts. "
+            "Check the gauge; until then it is not believed.",
+            parameter=at.parameter,
+            value=at.value,
+        )
+    return _(
+        "{parameter} reads {value:.8g}, which is too far out to be a real part. "
+        "Check the gauge; until then it is not believed.",
+        parameter=at.parameter,
+        value=at.value,
     )
 
 
 def sensor_is_well(at: Assessment) -> Text:
-    return Words(
-        f"The readings of {at.parameter} can be believed again.",
-        f"Показания по параметру {at.parameter} снова достоверны.",
-    )
+    return _("The readings of {parameter} can be believed again.", parameter=at.parameter)
 
 
 def after_command(action: str, parameter: str) -> Text:
     """Why a tool change or a correction has cleared a parameter's alerts."""
     if action == "tool_change":
-        return Words(
-            f"The tool was changed, so {parameter} begins a new run.",
-            f"Инструмент заменён, по параметру {parameter} начата новая серия.",
-        )
-    return Words(f"{parameter} was adjusted.", f"По параметру {parameter} выполнена подналадка.")
-
-
-def no_longer_predicted(at: Assessment) -> Text:
-    return Words(
-        f"{at.parameter} is no longer forecast to leave its tolerance soon.",
-        f"Скорый выход параметра {at.parameter} за пределы допуска больше не прогнозируется.",
-    )
-
-
-def unreliable(at: Assessment, settings: ParameterSettings) -> Text:
-    chance = math.floor(1000 * (at.probability or 0)) / 1000
-    other = _or_correction(at, settings, Words(" or adjust", " или выполните подналадку"))
-    return Words(
-        f"{at.parameter}: the chance that the next part is good is {chance:g}, under {settings.p_min:g}. "
-        f"Change the tool now{other}.",
-        f"Параметр {at.parameter}: вероятность того, что следующая деталь будет годной, равна {comma(chance)}, "
-        f"что ниже {comma(settings.p_min)}. Немедленно смените инструмент{other.ru}.",
-    )
-
-
-def reliable_again(at: Assessment) -> Text:
-    return Words(
-        f"{at.parameter} is reliable again.",
-        f"Параметр {at.parameter}: вероятность получить годную деталь снова в норме.",
-    )
-
-
-def out_of_tolerance(at: Assessment, settings: ParameterSettings) -> Text:
-    (lower, upper), value = settings.limits, quantity(at.value, ".8g", settings.unit)
-    if at.value > upper:
-        side, limit = Words("over the upper", "выше верхней"), upper
-    else:
-        side, limit = Words("under the lower", "ниже нижней"), lower
-    return Words(
-        f"{at.parameter} is {value}, {side} limit of {limit:.8g}. Set it aside, and check each part until this clears.",
-        f"Параметр {at.parameter} равен {value.ru}, что {side.ru} границы допуска ({comma(limit, '.8g')}). "
-        "Отложите эту деталь и проверяйте каждую следующую, пока оповещение не будет снято.",
-    )
-
-
-def in_tolerance_again(at: Assessment) -> Text:
-    return Words(f"{at.parameter} is back in tolerance.", f"Параметр {at.parameter} снова в допуске.")
+        return _("The tool was changed, so {parameter} begins a new run.", parameter=parameter)
+    return _("{parameter} was adjusted.", parameter=parameter)
 
 
 def new_run(at: Assessment) -> Text:
-    return Words(
-        f"{at.parameter} has begun a new run" + (f", {at.run}." if at.run else "."),
-        f"По параметру {at.parameter} начата новая серия" + (f": {at.run}." if at.run else "."),
-    )
-
-
-_SENSOR_FAULTS = {
-    "sensor_clipped": Words(
-        "is at the end of its range. Lower its gain or balance it",
-        "зашкаливает. Уменьшите усиление или выполните балансировку",
-    ),
-    "sensor_open": Words(
-        "reads a value that cannot be true. Look for a broken wire",
-        "выдаёт невозможное значение. Проверьте, нет ли обрыва провода",
-    ),
-    "sensor_stuck": Words(
-        "has stopped changing. Check the sensor and its amplifier",
-        "выдаёт одно и то же значение. Проверьте датчик и его усилитель",
-    ),
-}
+    if at.run:
+        return _("{parameter} has begun a new run, {run}.", parameter=at.parameter, run=at.run)
+    return _("{parameter} has begun a new run.", parameter=at.parameter)
 
 
 def sensor(kind: str, channel: str, active: bool) -> Text:
+    """The beginning or the end of `sensor_clipped`, `sensor_open` or `sensor_stuck`."""
     if not active:
-        return Words(f"The sensor {channel} reads well again.", f"Датчик {channel} снова работает нормально.")
-    return Words(
-        f"The sensor {channel} {_SENSOR_FAULTS[kind]}; until then such readings are not used.",
-        f"Датчик {channel} {_SENSOR_FAULTS[kind].ru}; пока такие показания не учитываются.",
+        return _("The sensor {channel} reads well again.", channel=channel)
+    if kind == "sensor_clipped":
+        return _(
+            "The sensor {channel} is at the end of its range. Lower its gain or balance it; "
+            "until then such readings are not used.",
+            channel=channel,
+        )
+    if kind == "sensor_open":
+        return _(
+            "The sensor {channel} reads a value that cannot be true. Look for a broken wire; "
+            "until then such readings are not used.",
+            channel=channel,
+        )
+    return _(
+        "The sensor {channel} has stopped changing. Check the sensor and its amplifier; "
+        "until then such readings are not used.",
+        channel=channel,
     )
+
+
+def _when(at: Assessment, settings: ParameterSettings) -> Text:
+    if not at.usage_left:
+        return pgettext("when the probability falls", "now")
+    left = amount_of_usage(at.usage_left, settings)
+    earliest = rounded_usage(at.usage_left_p05 or 0)
+    if at.usage_left_p95 is None:
+        return _("in about {left} ({earliest} or more)", left=left, earliest=earliest)
+    latest = rounded_usage(at.usage_left_p95)
+    return _("in about {left} ({earliest} to {latest})", left=left, earliest=earliest, latest=latest)
+
+
+def _or_duration(seconds: float) -> Text:
+    """The time that is left, in the longest unit of which there are at least two."""
+    if seconds < 1:
+        return _NOTHING
+    unit_s = next((each for each in _TIME_UNITS if seconds >= 2 * each), 1)
+    return _(", or {count:.0f} {unit}", count=seconds / unit_s, unit=_TIME_UNITS[unit_s])
+
+
+def _or_correction(at: Assessment, settings: ParameterSettings, unsized: Text) -> Text:
+    """The other way out besides a tool change. One that is smaller than the scatter is not worth making."""
+    if at.offset is None:
+        return unsized
+    if abs(at.offset) < (at.scatter or 0):
+        return _NOTHING
+    return _(", or correct the size by {amount}", amount=_amount(at.offset, settings))
+
+
+def _amount(change: float, settings: ParameterSettings) -> Text:
+    """A change of a parameter, to two digits, with its sign and its unit."""
+    return quantity(float(f"{change:.2g}"), "+g", settings.unit)

@@ -1,4 +1,7 @@
-"""The pieces into which the models' work is cut. Each is short, and can be stored until its turn comes."""
+"""The pieces into which the models' work is cut. Each is short, and can be stored until its turn comes.
+
+A job is stored as an array, so its fields keep their order, and a new one goes last, with a default.
+"""
 
 import json
 from collections.abc import Iterator
@@ -7,12 +10,12 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from ....core.records import EarlierParts, Measurement, Result
-from .limits import LimitCheck
-from .tracker import Watch
+from ....core.records import Measurement, Observation, Result
+from .limits import CountOnly, LimitCheck
+from .tracker import ParameterTracker
 
-Tracker = Watch | LimitCheck
-"""A parameter's job that has to wait is run twice: on the limit check at once, and on the watch later."""
+Tracker = ParameterTracker | LimitCheck | CountOnly
+"""A parameter's job that has to wait is run twice: on the limit check at once, and on the tracker later."""
 
 
 class CountPart(NamedTuple):
@@ -35,24 +38,33 @@ class CountPart(NamedTuple):
 
 
 class TakeJoined(NamedTuple):
-    """A measurement of a machine's part. `edge` is None if the part was not found."""
+    """A measurement of a machine's part."""
 
     time_ns: int
     parameter: str
-    measurement: Measurement
+    run_name: str | None
+    usage: float
+    value: float
+    per_part: bool
+    flag: str | None
     factors: dict[str, float]
     edge: int | None = None
+    """The number of the edge that cut the part, or None if the part was not found."""
     made_ns: int | None = None
     outdated: bool = False
+    """Whether the tool has been changed or corrected since it cut the part."""
     corrections: tuple[float | None, ...] = ()
     """Those that were made before this part was cut, and after the last one."""
 
     def run(self, tracker: Tracker) -> Iterator[Result]:
         if self.edge is not None:
-            tracker.go_on_to(self.edge, self.measurement.run, self.measurement.usage)
+            tracker.go_on_to(self.edge, self.run_name, self.usage)
         for amount in self.corrections:
             tracker.adjust(amount)
-        yield from tracker.take(self.measurement, self.factors, self.made_ns, self.outdated)
+        measurement = Measurement(
+            self.time_ns, self.parameter, self.run_name, self.usage, self.value, self.per_part, self.flag
+        )
+        yield from tracker.take(measurement, self.factors, self.made_ns, self.outdated)
 
 
 class Obey(NamedTuple):
@@ -82,7 +94,36 @@ class ClearAlerts(NamedTuple):
         yield from tracker.clear_alerts(self.action, self.time_ns)
 
 
-class ForgetPace(NamedTuple):
+class Relearn(NamedTuple):
+    """A few of a parameter's facts, for a model that is being learnt again."""
+
+    time_ns: int
+    parameter: str
+    observations: tuple[Observation, ...]
+    run_number_before: int | None
+    """That of the observation before these, or None if they are the first."""
+
+    def run(self, tracker: ParameterTracker) -> Iterator[Result]:
+        if self.run_number_before is None:
+            tracker.begin_relearning()
+        tracker.relearn(self.observations, self.run_number_before or 0)
+        yield from ()
+
+
+class EndRelearning(NamedTuple):
+    """Forecasts from a model that has been learnt again."""
+
+    time_ns: int
+    parameter: str
+    last: Observation | None
+    """The last observation that has a value."""
+
+    def run(self, tracker: ParameterTracker) -> Iterator[Result]:
+        tracker.series.needs_relearning = False
+        yield from tracker.end_relearning(self.last)
+
+
+class NoteClockStep(NamedTuple):
     """The clock has stepped, so the time since the last measurement says nothing of the cycle time."""
 
     time_ns: int
@@ -101,10 +142,13 @@ class AssessCell(NamedTuple):
 
 
 class BeginImport(NamedTuple):
-    """Opens an import. `table` has no rows, since each follows as a job of its own."""
+    """Opens an import. Each row follows as a job of its own."""
 
     time_ns: int
-    table: EarlierParts
+    digest: str
+    columns: tuple[str, ...]
+    run_column: str | None
+    usage_column: str | None
 
 
 class ImportRow(NamedTuple):
@@ -116,7 +160,7 @@ class ImportRow(NamedTuple):
 
 
 class EndImport(NamedTuple):
-    """Hands what was learnt of one parameter to its watch."""
+    """Hands what was learnt of one parameter to its tracker."""
 
     time_ns: int
     name: str
@@ -124,15 +168,18 @@ class EndImport(NamedTuple):
 
 
 ParameterJob = CountPart | TakeJoined | Obey | ClearAlerts
-CellJob = ForgetPace | Correlate | AssessCell | BeginImport | ImportRow | EndImport
-Job = ParameterJob | CellJob
+RelearningJob = Relearn | EndRelearning
+CellJob = NoteClockStep | Correlate | AssessCell | BeginImport | ImportRow | EndImport
+Job = ParameterJob | RelearningJob | CellJob
 
 _STORED_NAMES: dict[type, str] = {
     CountPart: "part",
     TakeJoined: "joined",
     Obey: "obey",
     ClearAlerts: "clear",
-    ForgetPace: "clock",
+    Relearn: "relearn",
+    EndRelearning: "relearnt",
+    NoteClockStep: "clock",
     Correlate: "correlate",
     AssessCell: "cell",
     BeginImport: "import",

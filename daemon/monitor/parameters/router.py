@@ -11,186 +11,202 @@ from ....core.records import Command, Part, Result, Skipped
 from ....core.text import LARGEST_NUMBER, is_missing, parse_number
 from ...config.model import Config
 from ...config.parameters import Source
-from ..alerts.registry import AlertRegistry
-from ..production.readings import Reading, Timeline, number_in
-from ..signals.router import Due
+from ..production.readings import Reading, Timeline, number_in, numbers_in
+from ..signals.router import FinishedSegment
 from ..signals.statistics import reduce
 from .backlog import Backlog
 from .jobs import CountPart, Obey
-from .joins import Joins, JoinState
-from .tracker import Watch, WatchState
+from .joins import Joins
 
 _MOST_WAITING = 1000
+"""Readings that wait for their gauge's row. If it has fallen silent, the oldest are given up."""
 
 
 @dataclass
-class ParameterState:
-    """`operands` holds the latest of each name in a parameter's formula. With no channel in it, each is used once."""
+class ReadingState:
+    """Readings that are not measurements yet."""
 
-    watches: dict[str, WatchState] = field(default_factory=dict)
     operands: dict[str, dict[str, Reading]] = field(default_factory=dict)
+    """For a parameter, the latest of each name in its formula. With no channel in the formula, each is used once."""
     timeline: Timeline = field(default_factory=Timeline)
     waiting: list[Reading] = field(default_factory=list)
-    joins: JoinState = field(default_factory=JoinState)
+    """Those that were taken before their part reached the gauge, whose row will say which part it is."""
+
+    def keep_only(self, parameters: Sequence[str], former_names: Mapping[str, str]) -> None:
+        """Fits the state to a config. `former_names` has the parameters that go on from before."""
+        self.operands = {name: self.operands.get(former_names.get(name, ""), {}) for name in parameters}
+        present_names = {former: name for name, former in former_names.items()}
+        kept = [reading for reading in self.waiting if reading.parameter in present_names]
+        self.waiting = [reading._replace(parameter=present_names[reading.parameter]) for reading in kept]
 
 
-def make_watches(
-    config: Config, sources: Mapping[str, Source], state: ParameterState, alerts: AlertRegistry, timed: bool
-) -> tuple[dict[str, Watch], set[str]]:
-    """A watch for each parameter, and the names of those that go on from `state`. The others' state is dropped."""
-    saved = state.watches
-    state.watches = {}
-    kept = set()
-    for name, fingerprint in _fingerprints(config, sources).items():
-        if name in saved and saved[name].source == fingerprint:
-            kept.add(name)
-        state.watches[name] = saved[name] if name in kept else WatchState(fingerprint, run_is_new=name in saved)
-    state.operands = {name: state.operands.get(name, {}) if name in kept else {} for name in sources}
-    state.waiting = [reading for reading in state.waiting if reading.parameter in kept]
-    watches = {name: Watch(name, config.parameters[name], state.watches[name], alerts, timed) for name in sources}
-    return watches, kept
+class ParameterRouter:
+    """Works out each parameter's value, finds the run, usage and factors that go with it, and submits the job.
 
+    A parameter that is joined to a machine gets those from `joins`, and any other from the columns of a part.
+    """
 
-class Parameters:
-    def __init__(self, config: Config, sources: Mapping[str, Source], state: ParameterState, backlog: Backlog) -> None:
+    def __init__(
+        self, config: Config, sources: Mapping[str, Source], state: ReadingState, joins: Joins, backlog: Backlog
+    ) -> None:
         self._settings = config.parameters
         self._sources = sources
         self._state = state
+        self._joins = joins
         self._backlog = backlog
-        self.joins = Joins(config, sources, state.joins, backlog)
-        self._made_from: dict[str, list[str]] = {}
+        self._dependants: dict[str, list[str]] = {}
         """For a parameter, those whose formulas name it."""
         for name, source in sources.items():
             for operand in source.parameters:
-                self._made_from.setdefault(operand, []).append(name)
-        self._numbers = {name for each in self._settings.values() for name in (each.usage, *each.factors)}
-        self._context = {column for settings in self._settings.values() for column in settings.context_columns}
+                self._dependants.setdefault(operand, []).append(name)
+        all_settings = self._settings.values()
+        self._numeric_columns = {column for each in all_settings for column in (each.usage, *each.factors)}
+        self._context_columns = {column for each in all_settings for column in each.context_columns}
 
     def take_part(self, part: Part) -> Iterator[Result]:
-        state, problems = self._state, {}
-        given = {column: text for column, text in part.fields.items() if column in self._context}
-        fields = {**state.timeline.latest, **given}
+        """Takes a gauge's row. A cell that cannot be read costs only the parameters that need it."""
+        state = self._state
+        given = {column: text for column, text in part.fields.items() if column in self._context_columns}
+        context = {**state.timeline.latest, **given}
         usable = {column: text for column, text in given.items() if self._is_usable(column, text)}
         state.timeline.add(part.time_ns, usable)
-        for name, source in self._sources.items():
-            try:
-                if source.key == "column" and source.columns[0] in part.fields:  # the usual case needs no formula
-                    reading = Reading(part.time_ns, name, number_in(part.fields, source.columns[0]))
-                    yield from self._pass_on(reading, fields, part)
-                    continue
-                for column in source.columns:
-                    if column in part.fields:
-                        state.operands[name].pop(column, None)
-                        state.operands[name][column] = Reading(part.time_ns, column, number_in(part.fields, column))
-                yield from self._evaluate_if_complete(name, part.time_ns, fields, part)
-            except InputError as error:
-                problems[str(error)] = None
-                state.operands[name].clear()
-        yield from (Skipped(part.time_ns, f"{part.device} line {part.line}: {problem}") for problem in problems)
-        waiting, state.waiting = state.waiting, []
-        for reading in waiting:
-            yield from self._place(reading)
-
-    def take_stretch(self, due: Due) -> Iterator[Result]:
-        name, time_ns, stretch = due
-        settings, source, operands = self._settings[name], self._sources[name], self._state.operands[name]
-        scalars = {each: reading.value for each, reading in operands.items() if reading.value is not None}
-        flag = stretch.flag or next((reading.flag for reading in operands.values() if reading.flag), None)
-        value = None
-        if source.formula and stretch.values and len(scalars) == len(source.parameters + source.columns):
-            values = source.formula({**stretch.values, **scalars})
-            good = np.abs(values) < LARGEST_NUMBER
-            flag = flag or (None if good.all() else "undefined")
-            value = (
-                reduce(settings.statistic, values[good], stretch.rate_hz, settings.band_hz) if good.any() else math.nan
-            )
-        yield from self.take(Reading(time_ns, name, value, flag, per_part=bool(settings.cut)))
-
-    def take(self, reading: Reading) -> Iterator[Result]:
-        """A reading of a window, a cut or a trace, and then those of the formulas that it completes."""
-        yield from self._pass_on(reading, None)
+        problems: list[str] = []
         for name in self._sources:
-            yield from self._evaluate_if_complete(name, reading.time_ns, None)
+            try:
+                yield from self._read_columns(name, part, context)
+            except InputError as error:
+                problems.append(str(error))
+                state.operands[name].clear()
+        for problem in dict.fromkeys(problems):
+            yield Skipped(part.time_ns, f"{part.device} line {part.line}: {problem}")
+        waiting = state.waiting
+        state.waiting = []
+        for reading in waiting:
+            yield from self._find_part(reading)
+
+    def take_segment(self, finished: FinishedSegment) -> Iterator[Result]:
+        """Reduces a window or a cut to the parameter's value."""
+        name, time_ns, segment = finished
+        settings = self._settings[name]
+        source = self._sources[name]
+        operands = self._state.operands[name]
+        scalars = _values_of(operands)
+        flag = segment.flag or _first_flag(operands)
+        value = None
+        if source.formula and segment.values and len(scalars) == len(source.parameters + source.columns):
+            values = source.formula({**segment.values, **scalars})
+            is_defined = np.abs(values) < LARGEST_NUMBER
+            if not is_defined.all():
+                flag = flag or "undefined"
+            value = math.nan
+            if is_defined.any():
+                value = reduce(settings.statistic, values[is_defined], segment.rate_hz, settings.band_hz)
+        yield from self.take_reading(Reading(time_ns, name, value, flag, per_part=bool(settings.cut)))
+
+    def take_reading(self, reading: Reading) -> Iterator[Result]:
+        """Takes the reading of a window, a cut or a trace, and then those of the formulas that it completes."""
+        yield from self._pass_on(reading, context=None)
+        for name in self._sources:
+            yield from self._evaluate_if_complete(name, reading.time_ns, context=None)
 
     def obey(self, command: Command) -> Iterator[Result]:
-        if command.about in self.joins.machine_of:
-            yield from self.joins.obey(command)
+        """Takes a tool change or a correction."""
+        if command.about in self._joins.machine_of:
+            yield from self._joins.obey(command)
         elif command.about in self._settings:
             yield from self._backlog.submit(Obey(command.time_ns, command.about, command.action, command.amount))
 
     def _is_usable(self, column: str, text: str) -> bool:
-        return parse_number(text) is not None if column in self._numbers else not is_missing(text)
+        if column in self._numeric_columns:
+            return parse_number(text) is not None
+        return not is_missing(text)
+
+    def _read_columns(self, name: str, part: Part, context: Mapping[str, str]) -> Iterator[Result]:
+        source = self._sources[name]
+        if source.key == "column" and source.columns[0] in part.fields:  # the usual case needs no formula
+            reading = Reading(part.time_ns, name, number_in(part.fields, source.columns[0]))
+            yield from self._pass_on(reading, context, part)
+            return
+        operands = self._state.operands[name]
+        for column in source.columns:
+            if column in part.fields:
+                operands.pop(column, None)
+                operands[column] = Reading(part.time_ns, column, number_in(part.fields, column))
+        yield from self._evaluate_if_complete(name, part.time_ns, context, part)
 
     def _evaluate_if_complete(
-        self, name: str, time_ns: int, fields: Mapping[str, str] | None, part: Part | None = None
+        self, name: str, time_ns: int, context: Mapping[str, str] | None, part: Part | None = None
     ) -> Iterator[Result]:
-        source, operands = self._sources[name], self._state.operands[name]
+        """Evaluates a formula that has no channel in it, once each of its names has a reading."""
+        source = self._sources[name]
+        operands = self._state.operands[name]
         if source.channels or not source.formula or len(operands) < len(source.formula.names):
             return
         self._state.operands[name] = {}
-        values = {each: reading.value for each, reading in operands.items() if reading.value is not None}
+        values = _values_of(operands)
         value = float(source.formula(values)) if len(values) == len(operands) else None
-        flag = next((reading.flag for reading in operands.values() if reading.flag), None)
         per_part = any(reading.per_part for reading in operands.values())
-        yield from self._pass_on(Reading(time_ns, name, value, flag, per_part), fields, part)
+        yield from self._pass_on(Reading(time_ns, name, value, _first_flag(operands), per_part), context, part)
 
     def _pass_on(
-        self, reading: Reading, fields: Mapping[str, str] | None, part: Part | None = None
+        self, reading: Reading, context: Mapping[str, str] | None, part: Part | None = None
     ) -> Iterator[Result]:
+        """Hands a reading to the formulas that name it, and on towards its model.
+
+        `context` has the columns that say which part it is. Without them, the part is looked up by time.
+        """
         if reading.value is not None and not abs(reading.value) < LARGEST_NUMBER:
             if not reading.flag:
                 yield Skipped(reading.time_ns, f"{reading.parameter} comes out as {reading.value}, and is left out")
             reading = reading._replace(value=None)
-        for name in self._made_from.get(reading.parameter, ()):
+        for name in self._dependants.get(reading.parameter, ()):
             self._state.operands[name][reading.parameter] = reading
-        if reading.parameter in self.joins.machine_of:
-            self.joins.put(reading, part.fields if part else {}, part.measured_ns if part else None)
+        if reading.parameter in self._joins.machine_of:
+            self._joins.put(reading, part)
+        elif context is None:
+            yield from self._find_part(reading)
         else:
-            yield from self._place(reading) if fields is None else self._measure(reading, fields)
+            yield from self._submit(reading, context)
 
-    def _place(self, reading: Reading) -> Iterator[Result]:
-        settings, state = self._settings[reading.parameter], self._state
-        fields = state.timeline.last_at(reading.time_ns)
+    def _find_part(self, reading: Reading) -> Iterator[Result]:
+        settings = self._settings[reading.parameter]
+        state = self._state
         if settings.measured_before_gauge:
-            fields = state.timeline.next_after(reading.time_ns, settings.context_columns)
-        if fields is None:
-            state.waiting = [*state.waiting[1 - _MOST_WAITING :], reading]
-        elif not settings.usage or settings.usage in fields:  # otherwise no part has given a usage yet
-            yield from self._measure(reading, fields)
+            context = state.timeline.next_after(reading.time_ns, settings.context_columns)
+        else:
+            context = state.timeline.last_at(reading.time_ns)
+        if context is None:
+            state.waiting = [*state.waiting, reading][-_MOST_WAITING:]
+        elif not settings.usage or settings.usage in context:  # otherwise no part has given a usage yet
+            yield from self._submit(reading, context)
 
-    def _measure(self, reading: Reading, fields: Mapping[str, str]) -> Iterator[Result]:
+    def _submit(self, reading: Reading, context: Mapping[str, str]) -> Iterator[Result]:
         time_ns, name, value, flag, per_part = reading
         settings = self._settings[name]
-        usage = number_in(fields, settings.usage) if settings.usage else None
+        usage = number_in(context, settings.usage) if settings.usage else None
         if settings.usage and usage is None:
             if value is None:
                 return
             raise InputError(f"{settings.usage} has no value")
-        run_name = fields.get(settings.reset_on) if settings.reset_on else None
+        run_name = context.get(settings.reset_on) if settings.reset_on else None
         if run_name is not None and is_missing(run_name):
             run_name = None
         factors = {}
         if value is not None and settings.factors:
-            factors = self._factors_at(time_ns, fields, settings.factors)
+            factors = self._factors_at(time_ns, context, settings.factors)
             if not settings.takes(factors):
                 flag = flag or "factors"
         yield from self._backlog.submit(CountPart(time_ns, name, run_name, usage, value, per_part, flag, factors))
 
-    def _factors_at(self, time_ns: int, fields: Mapping[str, str], names: Sequence[str]) -> dict[str, float]:
-        """A factor that the part does not give is as it last was."""
-        given = {column: text for column, text in fields.items() if not is_missing(text)}
-        known = self._state.timeline.last_at(time_ns) | given
-        return {name: number for name in names if (number := parse_number(known.get(name, ""))) is not None}
+    def _factors_at(self, time_ns: int, context: Mapping[str, str], names: Sequence[str]) -> dict[str, float]:
+        """The factors of a part. One that the part does not give is as it last was."""
+        given = {column: text for column, text in context.items() if not is_missing(text)}
+        return numbers_in(self._state.timeline.last_at(time_ns) | given, names)
 
 
-def _fingerprints(config: Config, sources: Mapping[str, Source]) -> dict[str, str]:
-    """What each parameter's measurements are of. Keys at their defaults do not count, so new ones change nothing."""
-    judging = {"lower", "upper", "p_min", "unit", "horizon", "size", "model_file", "join_on", "in_order", "delay_s"}
-    found: dict[str, str] = {}
-    for name, source in sources.items():
-        settings = config.parameters[name]
-        tables = [config.channels.get(channel) for channel in source.channels]
-        tables += [settings, config.cuts.get(settings.cut or ""), config.styluses.get(settings.stylus or "")]
-        texts = [table.model_dump_json(exclude_defaults=True, exclude=judging) for table in tables if table]
-        found[name] = " ".join([*texts, *(found[other] for other in source.parameters)])
-    return found
+def _values_of(operands: Mapping[str, Reading]) -> dict[str, float]:
+    return {name: reading.value for name, reading in operands.items() if reading.value is not None}
+
+
+def _first_flag(operands: Mapping[str, Reading]) -> str | None:
+    return next((reading.flag for reading in operands.values() if reading.flag), None)

@@ -1,162 +1,285 @@
-"""One parameter through its runs: what is learnt from each measurement, and the alerts that follow."""
+"""One parameter through its runs: each measurement is stamped, learnt, forecast from and judged."""
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-import numpy as np
+from pydantic_core import to_json
 
-from ....analysis import Tolerance
-from ....analysis.prognostics.analogues import PastRun
-from ....analysis.prognostics.forecast import REMEMBERED_RUNS, Experience, Forecast, remember
-from ....analysis.prognostics.runs import Event
-from ....core.records import Assessment, Measurement, Result
+from ....core.records import (
+    Alert,
+    Assessment,
+    EarlierObservations,
+    Measurement,
+    ModelVersion,
+    Observation,
+    Result,
+    Stamp,
+)
+from ....protocols.gauges.deduplication import digest_of
 from ...config.parameters import ParameterSettings
 from ..alerts import messages
 from ..alerts.registry import AlertRegistry
-from .alert_rules import is_confirmed, is_falling, verdicts
-from .assessing import Pace, assess, fitted_tolerance, on_fitted_scale
-from .factors import Factors, FactorState
-from .limits import check_limits
-from .runs import RunCounter, RunState
+from ..forecasting.algorithm import ForecasterState, make_forecaster
+from ..forecasting.interface import Prediction, RememberedRuns
+from ..production.runs import RunCounter
+from .limits import check_limits, limit_verdict
+from .series import FORMAT_1, Series
 
 
 @dataclass
-class WatchState(RunState):
-    """`source` says what the measurements were of. They are dropped if the config changes it."""
+class ModelCache:
+    """What has been made of one parameter's facts. It can be made again, so it is stored with no promise."""
 
-    source: str
-    was_falling: bool = False
-    imports: list[str] = field(default_factory=list)
-    past: list[PastRun] = field(default_factory=list)
-    factors: FactorState = field(default_factory=FactorState)
-    pace: Pace = field(default_factory=Pace)
-    latest: Assessment | None = None
-    expected: tuple[float, float] | None = None
-    surprise: float | None = None
-    scores: tuple[float, float] | None = None
+    model: str | None = None
+    """A digest of the config's keys that shape the model. None fits any config."""
+    limits: tuple[float, float] | None = None
+    """The limits under which it was learnt, since they bear on which readings are taken for outliers."""
+    forecaster: ForecasterState = field(default_factory=ForecasterState)
+    assessment: Assessment | None = None
+    model_version: ModelVersion | None = None
+    limit_z_scores: tuple[float, float] | None = None
 
 
-class Watch(RunCounter):
+class ParameterTracker(RunCounter):
+    """Takes a parameter's measurements, tool changes and corrections, and gives their results.
+
+    With no `cache`, the model begins empty. A table is not `timed`: the times of its rows are made up.
+    """
+
     def __init__(
-        self, name: str, settings: ParameterSettings, state: WatchState, alerts: AlertRegistry, timed: bool
+        self,
+        name: str,
+        settings: ParameterSettings,
+        series: Series,
+        cache: ModelCache | None,
+        alerts: AlertRegistry,
+        timed: bool,
     ) -> None:
-        super().__init__(state)
-        self.name, self.settings, self._state, self._alerts, self._timed = name, settings, state, alerts, timed
-        self._tolerance: Tolerance = fitted_tolerance(settings)
-        self._factors = Factors(name, settings, state.factors)
-        self._experience = Experience(state.past, self._tolerance)
-        self.forecasts = True
+        super().__init__(series.runs)
+        self.name = name
+        self.settings = settings
+        self.series = series
+        self.is_forecasting = True
+        """Whether a measurement gets an assessment. One that does not is still learnt, and its limits checked."""
+        self._alerts = alerts
+        self._timed = timed
+        self._model = digest_of(to_json([settings.model, settings.saved_model]).decode())
+        if cache is None or cache.model not in (None, self._model):
+            cache = ModelCache()
+            series.needs_relearning = _has_facts(series)
+        has_other_limits = cache.limits not in (None, settings.limits)
+        self._use(cache)
+        if has_other_limits and (series.is_whole or self._estimator.is_empty):
+            series.needs_relearning = _has_facts(series)
 
     @property
-    def state(self) -> WatchState:
-        return self._state
+    def innovation(self) -> float | None:
+        return self._estimator.innovation
 
-    def inherit(self, earlier: WatchState, digest: str) -> Iterator[Assessment]:
-        """With nothing measured yet, its last run goes on as the present one. Otherwise all its runs are history."""
-        state, last = self._state, earlier.life
-        if digest in state.imports:
-            return
-        earlier.imports = state.imports = [*state.imports, digest]
-        if not (state.past or state.life.run.points):
-            vars(state).update(vars(earlier), source=state.source, run_is_new=state.run_is_new)
-            self._factors = Factors(self.name, self.settings, state.factors)
-            yield from filter(None, [state.latest])
-        else:
-            is_present = last.name is not None and last.name == state.life.name
-            factors = Factors(self.name, self.settings, earlier.factors)
-            ended = None if is_present else remember(last.run, factors.effects, factors.usual(last.run))
-            runs = [
-                replace(run, factors=()) for run in filter(None, [*earlier.past, ended])
-            ]  # they are coded otherwise
-            state.past = [*runs, *state.past][-REMEMBERED_RUNS:]
-        self._experience = Experience(state.past, self._tolerance)
+    def remembered_runs(self) -> RememberedRuns:
+        return self._estimator.remembered_runs()
+
+    # What happens in the shop
 
     def take(
         self, measurement: Measurement, factors: Mapping[str, float], made_ns: int | None = None, outdated: bool = False
     ) -> Iterator[Result]:
-        """Learns a measurement, and forecasts from it. An `outdated` part says nothing of the next one."""
+        """Learns a measurement of the present run, and forecasts from it.
+
+        An `outdated` one was cut before the last tool change or correction, and says nothing of the next part.
+        """
+        stamp = self._stamp(factors, made_ns)
+        observation = observation_of(measurement, stamp, self._timed)
+        if self.series.unfiled is not None:
+            self.series.unfiled.append(observation)
+        elif measurement.per_part:
+            measurement = replace(measurement, stamp=stamp)
+        else:
+            self.series.keep(observation)
         yield measurement
-        if measurement.flag or not self.settings.is_judged:
-            yield from check_limits(measurement, self.settings, self._alerts)
-            return
         try:
-            event = yield from self._learn_part(measurement, factors, made_ns)
-            if self.forecasts and not outdated:
-                yield from self.forecast(measurement, event)
-                return
+            if observation.value is not None and self.settings.is_judged:
+                yield from self._learn(observation)
+                if self.is_forecasting and not outdated:
+                    yield from self._judge(self._predict(measurement))
+                    return
         except Exception:  # a fault in the models must not hide a bad part
             yield from check_limits(measurement, self.settings, self._alerts)
             raise
-        self._state.expected = None
         yield from check_limits(measurement, self.settings, self._alerts)
 
-    def forecast(self, measurement: Measurement, event: Event | None = None) -> Iterator[Result]:
-        """The assessment after a measurement that has been learnt, and the alerts that follow from it."""
-        run = self._state.life.run
-        forecast = self._experience.forecast(run, self._factors.effects, self._factors.usual(run))
-        yield from self._judge(measurement, forecast, event)
+    def advance(self, run_name: str | None, usage: float | None) -> tuple[str | None, float]:
+        counted = super().advance(run_name, usage)
+        self._follow_runs()
+        return counted
+
+    def change_tool(self) -> None:
+        super().change_tool()
+        self._follow_runs()
 
     def adjust(self, amount: float | None) -> None:
-        self._state.life.run.expect_step(amount if self.settings.model != "power" else None)
-        self._factors.begin_again(new_run=False)
-        self._state.expected = None
+        """A correction of the offset: by `amount`, or else by what the next measurements show."""
+        self._runs.present.corrections += (amount,)
+        self._estimator.correct(amount)
 
-    def clear_alerts(self, action: str, time_ns: int) -> Iterator[Result]:
-        message = messages.after_command(action, self.name)
-        yield from self._alerts.clear(lambda alert: alert.parameter == self.name, time_ns, message)
+    def note_clock_step(self) -> None:
+        self._estimator.note_clock_step()
 
-    def _learn_part(
-        self, measurement: Measurement, factors: Mapping[str, float], made_ns: int | None
-    ) -> Generator[Result, None, Event | None]:
-        life = self._state.life
-        value = on_fitted_scale(self.settings, measurement.value)
-        event = (yield from self._learn(measurement, value, factors)) if np.isfinite(value) else None
-        low, high = life.extremes or (measurement.value, measurement.value)
-        life.extremes = min(low, measurement.value), max(high, measurement.value)
-        if self._timed:
-            self._state.pace.note(made_ns or measurement.time_ns, measurement.usage)
-        return event
+    def clear_alerts(self, action: str, time_ns: int) -> Iterator[Alert]:
+        """Clears the parameter's alerts, because of a tool change or a correction."""
+        yield from self._alerts.clear(self._is_own, time_ns, messages.after_command(action, self.name))
 
-    def _learn(
-        self, measurement: Measurement, value: float, settings: Mapping[str, float]
-    ) -> Generator[Result, None, Event | None]:
-        state, run, factors = self._state, self._state.life.run, self._factors
-        terms = factors.terms(settings, value)
-        moved = sum(effect * (to - at) for effect, to, at in zip(factors.effects, terms, run.terms, strict=False))
-        event = run.add(measurement.usage, value, self._tolerance, terms, factors.effects)
-        if event and event.kind == "shift":
-            factors.begin_again(new_run=False)
-        is_taken, expected = not run.is_in_doubt, state.expected
-        state.surprise = (value - moved - expected[0]) / expected[1] if expected and is_taken else None
-        if terms and is_taken:
-            yield factors.refit(measurement, terms, value)
-            run.measure_step(factors.effects)
-        return event
+    # Facts from elsewhere
 
-    def _judge(self, measurement: Measurement, forecast: Forecast | None, event: Event | None) -> Iterator[Result]:
-        state, life = self._state, self._state.life
-        judged = assess(measurement, self.settings, forecast, life.run, life.extremes, state.pace)
-        state.latest = at = judged.assessment
-        state.expected, state.scores = judged.expected, judged.scores
+    def forecast_from(self, observation: Observation) -> Assessment | None:
+        """The assessment after the last observation that was learnt. It raises no alert."""
+        if observation.value is None or not self.settings.is_judged:
+            return None
+        at = Measurement(observation.time_ns, self.name, observation.run, observation.usage, observation.value, True)
+        prediction = self._predict(at)
+        for _ in self._alert_rules.verdicts(prediction, self._alerts):
+            pass  # the rules may remember what they have seen
+        return prediction.assessment
+
+    def inherit(
+        self, imported: "ParameterTracker", observations: list[Observation], digest: str, time_ns: int
+    ) -> Iterator[Result]:
+        """Takes over what another tracker has learnt from the observations of an imported table.
+
+        With nothing measured yet, the table's last run goes on as the present one. Otherwise its runs come before ours.
+        """
+        series = self.series
+        if digest in series.imports:
+            return
+        series.imports.append(digest)
+        if self._estimator.is_empty:
+            series.runs = replace(imported.series.runs, run_is_new=series.runs.run_is_new)
+            self._runs = series.runs
+            self._use(imported.cache)
+            if self.cache.assessment:
+                yield self.cache.assessment
+        else:
+            observations = self._inherit_as_earlier(imported, observations)
+        yield EarlierObservations(time_ns, self.name, series.id, "import", tuple(observations))
+
+    def file_migrated_facts(self, time_ns: int) -> Iterator[EarlierObservations]:
+        """Hands what a migration has found to the history. From then on, measurements are stamped."""
+        observations = self.series.unfiled
+        if observations is None:
+            return
+        self.series.unfiled = None
+        run = self._runs.present
+        if run.corrections:
+            observations.append(Observation(time_ns, run.number, run.name, 0, None, {}, run.corrections))
+            run.corrections = ()
+        yield EarlierObservations(time_ns, self.name, self.series.id, FORMAT_1, tuple(observations))
+
+    # Learning the model again
+
+    def begin_relearning(self) -> None:
+        self._use(ModelCache())
+
+    def relearn(self, observations: Iterable[Observation], run_number_before: int) -> None:
+        """Learns some more of the facts. `run_number_before` is that of the observation before the first of them."""
+        for observation in observations:
+            is_new_run = observation.run_number != run_number_before
+            self._estimator.follow_run(observation.run_number, run_number_before if is_new_run else None)
+            run_number_before = observation.run_number
+            for amount in observation.corrections:
+                self._estimator.correct(amount)
+            if observation.value is None or not self.settings.is_judged:
+                continue
+            if self.settings.factors and not self.settings.takes(observation.factors):
+                continue
+            self.cache.model_version = self._estimator.learn(observation) or self.cache.model_version
+
+    def end_relearning(self, last: Observation | None) -> Iterator[Result]:
+        """Gives the new figures after the `last` believed observation, and catches up with what was reported since."""
+        if self.cache.model_version:
+            yield self.cache.model_version
+        assessment = self.forecast_from(last) if last else None
+        if assessment:
+            yield assessment
+        self._follow_runs()
+        for amount in self._runs.present.corrections:
+            self._estimator.correct(amount)
+
+    # The steps of those
+
+    def _use(self, cache: ModelCache) -> None:
+        cache.model = self._model
+        cache.limits = self.settings.limits
+        if cache.assessment:  # the parameter may have been renamed
+            cache.assessment = replace(cache.assessment, parameter=self.name)
+        if cache.model_version:
+            cache.model_version = replace(cache.model_version, parameter=self.name)
+        self.cache = cache
+        forecaster = make_forecaster(self.name, self.settings, cache.forecaster)
+        self._estimator, self._predictor, self._alert_rules = forecaster
+
+    def _stamp(self, factors: Mapping[str, float], made_ns: int | None) -> Stamp:
+        run = self._runs.present
+        stamp = Stamp(self.series.id, run.number, dict(factors), run.corrections, made_ns)
+        run.corrections = ()
+        return stamp
+
+    def _follow_runs(self) -> None:
+        interrupted = self._runs.interrupted
+        self._estimator.follow_run(self._runs.present.number, interrupted.number if interrupted else None)
+
+    def _learn(self, observation: Observation) -> Iterator[ModelVersion]:
+        self._follow_runs()
+        model_version = self._estimator.learn(observation)
+        if model_version:
+            self.cache.model_version = model_version
+            yield model_version
+
+    def _predict(self, measurement: Measurement) -> Prediction:
+        prediction = self._predictor.predict(measurement)
+        self.cache.assessment = prediction.assessment
+        self.cache.limit_z_scores = prediction.limit_z_scores
+        return prediction
+
+    def _judge(self, prediction: Prediction) -> Iterator[Result]:
+        at = prediction.assessment
         yield at
-        if state.run_is_new:
-            state.run_is_new = False
-            yield from self._alerts.clear(
-                lambda alert: alert.parameter == self.name, at.time_ns, messages.new_run(at), at
-            )
-        falls = is_falling(judged, self.settings)
-        falling, state.was_falling = falls and is_confirmed(judged, state.was_falling), falls
-        for verdict in verdicts(judged, self.settings, life.run, event, self._alerts, falling):
+        if self._runs.run_is_new:
+            self._runs.run_is_new = False
+            yield from self._alerts.clear(self._is_own, at.time_ns, messages.new_run(at), at)
+        for verdict in self._alert_rules.verdicts(prediction, self._alerts):
             yield from self._alerts.judge(verdict, at)
+        yield from self._alerts.judge(limit_verdict(at, self.settings), at)
 
-    def _end_life(self) -> None:
-        super()._end_life()
-        self._state.expected = None
-        self._factors.begin_again(new_run=True)
+    def _inherit_as_earlier(self, imported: "ParameterTracker", observations: list[Observation]) -> list[Observation]:
+        """Gives the observations with run numbers that come before all of this series' own."""
+        last_run = imported.series.runs.present
+        is_our_present_run = last_run.name is not None and last_run.name == self._runs.present.name
+        self._estimator.inherit(imported._estimator, with_last_run=not is_our_present_run)
+        if is_our_present_run:
+            observations = [each for each in observations if each.run_number != last_run.number]
+        self.series.first_run_number -= imported.series.runs.last_number + 1
+        return [each._replace(run_number=self.series.first_run_number + each.run_number) for each in observations]
 
-    def _confirm_end(self) -> None:
-        state = self._state
-        ended, state.ended = state.ended, None
-        if ended and (past := remember(ended.run, self._factors.effects, self._factors.usual(ended.run))):
-            state.past = [*state.past[1 - REMEMBERED_RUNS :], past]
-            self._experience = Experience(state.past, self._tolerance)
+    def _is_own(self, alert: Alert) -> bool:
+        return alert.parameter == self.name
+
+
+WatchState = ParameterTracker  # TRANSITION
+
+
+def observation_of(measurement: Measurement, stamp: Stamp, timed: bool = True) -> Observation:
+    """A stamped measurement as a model learns it. A flagged one has no value."""
+    return Observation(
+        measurement.time_ns,
+        stamp.run_number,
+        measurement.run,
+        measurement.usage,
+        None if measurement.flag else measurement.value,
+        stamp.factors,
+        stamp.corrections,
+        made_ns=(stamp.made_ns or measurement.time_ns) if timed else None,
+    )
+
+
+def _has_facts(series: Series) -> bool:
+    return bool(series.runs.present.count or series.runs.last_number or series.imports)

@@ -21,61 +21,81 @@ from ....core.records import (
 from ...config.model import FailureSettings
 
 KEPT_OUTAGES = 2000
+"""The log's figures are of so many, at most. It bounds the state, and the time that the figures take."""
+
+_FIGURES_EVERY_H = 1
+"""With no new outage, the figures are worked out again after so much more work."""
 
 _HOUR_NS = 3600 * 10**9
+
 _REPORTED = "reported"
+"""In `reasons`, in place of an alert's id: a person has reported the outage."""
 
 
 @dataclass
 class FailureState:
-    """While there are `reasons`, the last outage lasts, and has taken `down_h` so far. `imports` are their digests.
-
-    Work is counted up to `counted_ns`, so that an agent which catches up does not add the same time again.
-    """
+    """The failure log so far."""
 
     worked_h: float = 0
     outages: list[Outage] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)
+    """The ids of the alerts that keep the cell down. While there are any, the last outage lasts."""
     down_h: float = 0
+    """How long that outage has lasted."""
     seen_ns: int | None = None
+    """The last sign of life."""
     imports: list[str] = field(default_factory=list)
+    """The digests of the logs that have been imported."""
     latest: CellFigures | None = None
     figured_at_h: float = 0
+    """The working time at which `latest` was worked out."""
     counted_ns: int = 0
+    """Work is counted up to here, so that an agent which catches up does not add the same time again."""
     figures_are_due: bool = False
 
 
-class Failures:
-    """The clock runs from one sign of life to the next, and stands still over a longer pause than `idle_after_s`.
+class FailureLogger:
+    """Keeps the log. Its clock runs from one sign of life to the next, but not over a pause longer than `idle_after_s`.
 
     While an agent reports its execution state, work is the time that it was ACTIVE instead.
     """
 
     def __init__(self, settings: FailureSettings, state: FailureState) -> None:
-        self._settings, self._state, self._agent_decides = settings, state, False
+        self._settings = settings
+        self._state = state
+        self._agent_decides = False
 
     def feed(
-        self, record: Input, results: Sequence[Result], work: Sequence[tuple[int, int]] | None, has_measured: bool
+        self,
+        record: Input,
+        results: Sequence[Result],
+        working_spans: Sequence[tuple[int, int]] | None,
+        has_measured: bool,
     ) -> Iterator[Downtime]:
-        """`work` is when an agent's machine worked. `has_measured` says that the record gave a parameter a value."""
-        state, time_ns = self._state, record.time_ns
-        before = len(state.outages), state.outages[-1:]
-        self._agent_decides = work is not None and not self._settings.around_the_clock
+        """Takes a record and its results, and gives the outages that they end.
+
+        `working_spans` are when an agent's machine worked. `has_measured` says that a parameter got a value.
+        """
+        state = self._state
+        outages_before = len(state.outages), state.outages[-1:]
+        self._agent_decides = working_spans is not None and not self._settings.around_the_clock
         if self._agent_decides:
-            self._take_work(record, work or ())
+            self._take_work(record, working_spans or ())
         if isinstance(record, ClockStep):
-            state.seen_ns = state.seen_ns and state.seen_ns + record.step_ns
+            if state.seen_ns:
+                state.seen_ns += record.step_ns
             state.counted_ns += record.step_ns
         elif isinstance(record, Report):
             yield from self._take_report(record)
         elif isinstance(record, EarlierOutages) and record.digest not in state.imports:
             self._take_earlier(record)
         elif isinstance(record, Part) or has_measured:
-            self._advance(time_ns)
-        for alert in results:
-            if isinstance(alert, Alert) and alert.kind in self._settings.alerts:
-                yield from self._take_alert(alert)
-        if before != (len(state.outages), state.outages[-1:]) or abs(state.worked_h - state.figured_at_h) >= 1:
+            self._advance(record.time_ns)
+        for result in results:
+            if isinstance(result, Alert) and result.kind in self._settings.alerts:
+                yield from self._take_alert(result)
+        has_changed = outages_before != (len(state.outages), state.outages[-1:])
+        if has_changed or abs(state.worked_h - state.figured_at_h) >= _FIGURES_EVERY_H:
             self._forget_oldest()
             state.figures_are_due = True
 
@@ -91,21 +111,25 @@ class Failures:
             yield state.latest
 
     def _advance(self, time_ns: int, down_h: float = 0) -> None:
-        """`down_h` of the time since the last sign of life were an outage that is told only now."""
-        state, settings = self._state, self._settings
+        """Counts the time since the last sign of life. `down_h` of it were an outage that is reported only now."""
+        state = self._state
         passed_h = 0 if state.seen_ns is None else max((time_ns - state.seen_ns) / _HOUR_NS - down_h, 0)
         state.seen_ns = max(time_ns, state.seen_ns or 0)
-        if _REPORTED in state.reasons or settings.around_the_clock or passed_h <= settings.idle_after_s / 3600:
-            if state.reasons:
-                state.down_h += passed_h
-            elif not self._agent_decides:
-                state.worked_h += min(passed_h, max(time_ns - state.counted_ns, 0) / _HOUR_NS)
-                state.counted_ns = max(time_ns, state.counted_ns)
+        was_idle = passed_h > self._settings.idle_after_s / 3600 and not self._settings.around_the_clock
+        if was_idle and _REPORTED not in state.reasons:
+            return
+        if state.reasons:
+            state.down_h += passed_h
+        elif not self._agent_decides:
+            uncounted_h = max(time_ns - state.counted_ns, 0) / _HOUR_NS
+            state.worked_h += min(passed_h, uncounted_h)
+            state.counted_ns = max(time_ns, state.counted_ns)
 
     def _take_work(self, record: Input, spans: Sequence[tuple[int, int]]) -> None:
         state = self._state
-        for begin_ns, end_ns in spans if not state.reasons else ():
-            state.worked_h += max(end_ns - max(begin_ns, state.counted_ns), 0) / _HOUR_NS
+        if not state.reasons:
+            for begin_ns, end_ns in spans:
+                state.worked_h += max(end_ns - max(begin_ns, state.counted_ns), 0) / _HOUR_NS
         if isinstance(record, Observed):
             state.counted_ns = max(record.position.time_ns, state.counted_ns)
 
@@ -123,18 +147,21 @@ class Failures:
 
     def _take_report(self, report: Report) -> Iterator[Downtime]:
         """Someone who reports a failure knows its cause better than the alert that began the outage."""
-        state, told_h = self._state, report.downtime_h
-        self._advance(report.time_ns, 0 if state.reasons else told_h or 0)
+        state = self._state
+        reported_h = report.downtime_h
+        self._advance(report.time_ns, down_h=0 if state.reasons else reported_h or 0)
         if report.action != "repaired":
             kind = "maintenance" if report.action == "maintenance" else report.kind
-            if state.reasons and (_REPORTED in state.reasons or kind == "maintenance"):
+            is_another_outage = _REPORTED in state.reasons or kind == "maintenance"
+            if state.reasons and is_another_outage:
                 yield self._end(report.time_ns, state.down_h)
             self._begin(_REPORTED, report.cause, kind)
             state.outages[-1] = replace(state.outages[-1], cause=report.cause, kind=kind)
-        if state.reasons and (report.action == "repaired" or told_h is not None):
-            yield self._end(report.time_ns, state.down_h if told_h is None else told_h)
+        if state.reasons and (report.action == "repaired" or reported_h is not None):
+            yield self._end(report.time_ns, state.down_h if reported_h is None else reported_h)
 
     def _take_earlier(self, earlier: EarlierOutages) -> None:
+        """Puts an imported log before the cell's own."""
         state = self._state
         later = [replace(outage, at_h=outage.at_h + earlier.worked_h) for outage in state.outages]
         state.outages = [*itertools.starmap(Outage, earlier.outages), *later]
@@ -142,6 +169,7 @@ class Failures:
         state.imports.append(earlier.digest)
 
     def _begin(self, reason: str, cause: str, kind: OutageKind) -> None:
+        """Begins an outage, or adds a reason to the one that lasts."""
         state = self._state
         if not state.reasons:
             state.outages.append(Outage(state.worked_h, None, cause, kind))
@@ -150,7 +178,8 @@ class Failures:
 
     def _end(self, time_ns: int, downtime_h: float) -> Downtime:
         state = self._state
-        state.outages[-1] = outage = replace(state.outages[-1], downtime_h=downtime_h)
+        outage = replace(state.outages[-1], downtime_h=downtime_h)
+        state.outages[-1] = outage
         state.reasons = []
         return Downtime(time_ns, outage.cause, outage.kind, downtime_h)
 

@@ -1,5 +1,6 @@
 """Divides a channel into windows or cuts, whose edges depend on the samples alone and not on their blocks."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,16 +10,18 @@ import numpy as np
 from ....analysis.signals.cuts import CutFinder, CutRule, frame_size, frames_of
 from ....core.records import Samples
 
-_IDLE_NS = 1_000_000_000
+_LONGEST_IDLE_NS = 1_000_000_000
+"""How much of the idle time before a cut is kept for its tare."""
 
 
 class Span(NamedTuple):
-    """For a cut, the channel was idle from `idle_ns` until it began."""
+    """The time of one window or cut."""
 
     first_ns: int
     end_ns: int
     flag: str | None = None
     idle_ns: int = 0
+    """For a cut, the time from which the channel was idle until the cut began."""
 
 
 @dataclass
@@ -27,73 +30,96 @@ class Windows:
 
     window_s: float
     open: Span | None = None
+    """The window that is under way, as far as it has come."""
     place: tuple[int, int] = (0, 0)
+    """Its stream, and its number in that stream."""
     count: int = 0
+    """Its samples so far."""
 
     def feed(self, block: Samples) -> Iterator[Span]:
+        """Gives the windows that the block ends. One that lacks samples is flagged."""
         size = max(round(self.window_s * block.rate_hz), 1)
-        for index, piece in self._pieces(block, size):
-            if self.open and self.place != (block.stream, index):
-                yield self._close(self.open, whole=not block.rate_hz)
-            self.open = Span(self.open.first_ns if self.open else piece.time_ns, piece.last_ns + 1)
-            self.place, self.count = (block.stream, index), self.count + len(piece.codes)
+        for number, piece in self._pieces(block, size):
+            if self.open and self.place != (block.stream, number):
+                yield self._close(self.open, is_whole=not block.rate_hz)
+            first_ns = self.open.first_ns if self.open else piece.time_ns
+            self.open = Span(first_ns, piece.last_ns + 1)
+            self.place = block.stream, number
+            self.count += len(piece.codes)
             if block.rate_hz and piece.end % size == 0:
-                yield self._close(self.open, whole=self.count == size)
+                yield self._close(self.open, is_whole=self.count == size)
 
     def flush(self) -> Iterator[Span]:
+        """Ends the window that is under way."""
         if self.open:
-            yield self._close(self.open, whole=False)
+            yield self._close(self.open, is_whole=False)
 
     @property
     def needed_from_ns(self) -> int | None:
-        return self.open and self.open.first_ns
+        """The time of the earliest sample that a span to come may have."""
+        return self.open.first_ns if self.open else None
 
-    def _close(self, span: Span, whole: bool) -> Span:
-        self.open, self.count = None, 0
-        return span if whole else span._replace(flag="gap")
+    def _close(self, span: Span, is_whole: bool) -> Span:
+        self.open = None
+        self.count = 0
+        return span if is_whole else span._replace(flag="gap")
 
     def _pieces(self, block: Samples, size: int) -> Iterator[tuple[int, Samples]]:
+        """The block cut at the windows' edges, each piece with its window's number."""
         if block.rate_hz:
-            for index in range(block.first // size, (block.end - 1) // size + 1):
-                yield index, block.between(max(block.first, index * size), min(block.end, (index + 1) * size))
-        else:
-            indices, starts = np.unique(block.times_ns() // round(self.window_s * 1e9), return_index=True)
-            edges = [*(block.first + starts).tolist(), block.end]
-            yield from zip(indices.tolist(), map(block.between, edges, edges[1:]), strict=True)
+            for number in range(block.first // size, (block.end - 1) // size + 1):
+                yield number, block.between(max(block.first, number * size), min(block.end, (number + 1) * size))
+            return
+        numbers, starts = np.unique(block.times_ns() // round(self.window_s * 1e9), return_index=True)
+        edges = [*(block.first + starts).tolist(), block.end]
+        for number, (first, end) in zip(numbers.tolist(), itertools.pairwise(edges), strict=True):
+            yield number, block.between(first, end)
 
 
 @dataclass
 class Cuts:
-    """`held` are the values of a frame that is not yet full. It began at `held_ns`."""
+    """The cuts of a channel. The finder works on frames of a few samples, counted from the stream's first."""
 
     rule: CutRule
     finder: CutFinder = field(default_factory=CutFinder)
     expected: tuple[int, int] = (0, 0)
-    held: list[float] = field(default_factory=list)
-    held_ns: int = 0
+    """The stream and the counter with which the next block goes on, if none is lost."""
+    partial_frame: list[float] = field(default_factory=list)
+    """The values of a frame that is not yet full."""
+    partial_frame_ns: int = 0
+    """When that frame began."""
     idle_since_ns: int | None = None
 
     def feed(self, block: Samples, values: np.ndarray) -> Iterator[Span]:
-        size, times_ns = frame_size(block.rate_hz), block.times_ns()
+        """Gives the cuts that the block ends. `values` are its calibrated samples."""
+        size = frame_size(block.rate_hz)
         if self.idle_since_ns is None:
             self.idle_since_ns = block.time_ns
         if self.expected != (block.stream, block.first):
-            self.held = []
-        skipped = 0 if self.held else -block.first % size
-        values = np.concatenate([self.held, np.nan_to_num(values[skipped:], posinf=0, neginf=0)])
-        times_ns = np.concatenate([np.full(len(self.held), self.held_ns), times_ns[skipped:]])
+            self.partial_frame = []
+        self.expected = block.stream, block.end
+
+        skipped = 0 if self.partial_frame else -block.first % size  # up to the next frame's beginning
+        values = np.concatenate([self.partial_frame, np.nan_to_num(values[skipped:], posinf=0, neginf=0)])
+        earlier_ns = np.full(len(self.partial_frame), self.partial_frame_ns)
+        times_ns = np.concatenate([earlier_ns, block.times_ns()[skipped:]])
         framed = len(values) // size * size
-        self.expected, self.held = (block.stream, block.end), values[framed:].tolist()
-        self.held_ns = int(times_ns[framed]) if self.held else block.end_ns
-        for begin_ns, end_ns, ended in self.finder.feed(self.rule, frames_of(values, times_ns, size)):
-            yield Span(begin_ns, end_ns, None if ended else "unfinished", max(self.idle_since_ns, begin_ns - _IDLE_NS))
+        self.partial_frame = values[framed:].tolist()
+        self.partial_frame_ns = int(times_ns[framed]) if self.partial_frame else block.end_ns
+
+        for begin_ns, end_ns, has_ended in self.finder.feed(self.rule, frames_of(values, times_ns, size)):
+            idle_ns = max(self.idle_since_ns, begin_ns - _LONGEST_IDLE_NS)
+            yield Span(begin_ns, end_ns, None if has_ended else "unfinished", idle_ns)
             self.idle_since_ns = end_ns
 
     def flush(self) -> Iterator[Span]:
         """Forgets a cut that is under way."""
-        self.finder, self.held, self.idle_since_ns = CutFinder(), [], None
+        self.finder = CutFinder()
+        self.partial_frame = []
+        self.idle_since_ns = None
         yield from ()
 
     @property
     def needed_from_ns(self) -> int | None:
-        return (self.finder.begin_ns or self.held_ns) - _IDLE_NS
+        """The time of the earliest sample that a span to come may have, with its idle time."""
+        return (self.finder.begin_ns or self.partial_frame_ns) - _LONGEST_IDLE_NS

@@ -1,6 +1,6 @@
 """What the monitor remembers of the test stand, so that the next start knows how it was left."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 from ....core.records import StandEvent
 
@@ -29,6 +29,22 @@ class StandMemory:
 
     def take(self, event: StandEvent) -> None:
         known = event.detail.get("memory", {})
-        for field in fields(self):
-            if field.name in known:
-                setattr(self, field.name, known[field.name])
+        for each in fields(self):
+            if each.name in known:
+                setattr(self, each.name, known[each.name])
+
+
+@dataclass
+class StandState:
+    """How the stand was left."""
+
+    is_moving: bool = False
+    """Whether a motion has begun and not come to rest."""
+    memory: StandMemory = field(default_factory=StandMemory)
+
+    def take(self, event: StandEvent) -> None:
+        self.memory.take(event)
+        if event.event in ("jog", "home", "run", "unload"):
+            self.is_moving = True
+        elif event.event in ("rest", "reset"):
+            self.is_moving = False

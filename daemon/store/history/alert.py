@@ -1,21 +1,21 @@
 """The alert `history_damaged`, which follows a rebuild of the history from its beginning to its end."""
 
 from ....core.records import Alert, Condition
-from ....core.translation import Text, Words
+from ....core.translation import Text, _, pgettext
 from .rebuild import Rebuild
 
 HISTORY_DAMAGED = "history_damaged"
 SUBJECT = "journal"
 
-_WHOLE = Words("The history has been rebuilt, and lacks nothing.", "История восстановлена полностью.")
-_ENDED = Words("The rebuilding of the history has ended.", "Восстановление истории завершено.")
+_WHOLE = _("The history has been rebuilt, and lacks nothing.")
+_ENDED = _("The rebuilding of the history has ended.")
 
 
 def history_conditions(time_ns: int, rebuild: Rebuild | None, alert: Alert | None) -> list[Condition]:
     """What must be recorded to bring the open `alert` in line with the rebuild."""
 
-    def condition(active: bool, words: Text) -> Condition:
-        return Condition(time_ns, HISTORY_DAMAGED, SUBJECT, active, *words)
+    def condition(active: bool, text: Text) -> Condition:
+        return Condition.saying(time_ns, HISTORY_DAMAGED, SUBJECT, active, text)
 
     if rebuild is None or rebuild.is_reported:
         return [condition(False, _ENDED)] if alert else []
@@ -41,13 +41,10 @@ def is_told(rebuild: Rebuild, alert: Alert | None) -> bool:
 
 def _begun(rebuild: Rebuild) -> Text:
     if rebuild.cause is None:
-        return Words(
-            "history.sqlite was missing or empty, and is being rebuilt from the sessions.",
-            "Файл истории пропал или был пуст и восстанавливается по сеансам.",
-        )
-    return Words(
-        f"history.sqlite was damaged ({rebuild.cause}), and is being rebuilt from the sessions. Check the disk.",
-        "Файл истории повреждён и восстанавливается по сеансам. Проверьте диск.",
+        return _("history.sqlite was missing or empty, and is being rebuilt from the sessions.")
+    return _(
+        "history.sqlite was damaged ({cause}), and is being rebuilt from the sessions. Check the disk.",
+        cause=rebuild.cause,
     )
 
 
@@ -55,12 +52,11 @@ def _loss(rebuild: Rebuild) -> Text:
     first = min(rebuild.incomplete)
     last = max(rebuild.incomplete)
     if first == last:
-        sessions = Words(f"session {first}", f"сеанса {first}")
+        sessions = pgettext("parts and alerts of", "session {number}", number=first)
     else:
-        sessions = Words(f"sessions {first} to {last}", f"сеансов с {first} по {last}")
-    return Words(
-        f"The history has been rebuilt, but may lack parts and alerts of {sessions}, of which there is no intact copy. "
+        sessions = pgettext("parts and alerts of", "sessions {first} to {last}", first=first, last=last)
+    return _(
+        "The history has been rebuilt, but may lack parts and alerts of {sessions}, of which there is no intact copy. "
         "Reports on that time may be incomplete. Acknowledge this alert to close it.",
-        f"История восстановлена, но в ней может не хватать деталей и оповещений {sessions.ru}: целой копии нет. "
-        "Отчёты за это время могут быть неполными. Подтвердите это оповещение, чтобы закрыть его.",
+        sessions=sessions,
     )

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ....core.errors import InputError, OperationError
 from ....core.records import Record
-from ..database import Format, Place, files_of, is_damage
+from ..database import Format, Place, files_of, is_damage, open_read_only, version_of
 from ..journal import sessions_folder
 from ..session import find_sessions
 from .rebuild import Rebuild, Rebuilder
@@ -22,27 +22,39 @@ from .rows import Row, RowMaker, check_rows, insert_rows
 FORMAT = Format(
     "history",
     application_id=0x44504831,  # "DPH1"
-    version=1,
+    version=2,
     schema="""
         CREATE TABLE records (
             id INTEGER PRIMARY KEY, session INTEGER, time_ns INTEGER, kind TEXT, subject TEXT, body TEXT
         );
         CREATE INDEX by_subject ON records (kind, subject, id);
-        CREATE TABLE checkpoint (id INTEGER PRIMARY KEY, session INTEGER, seq INTEGER, monitor BLOB)
+        CREATE TABLE checkpoint (id INTEGER PRIMARY KEY, session INTEGER, seq INTEGER, monitor BLOB);
+        CREATE TABLE checksums (id INTEGER PRIMARY KEY, crc INTEGER);
+        CREATE TABLE rebuild (id INTEGER PRIMARY KEY, progress TEXT)
     """,
 )
 
-_LATER_TABLES = """
+_MIGRATION_FROM_FORMAT_1 = """
+    BEGIN;
     CREATE TABLE IF NOT EXISTS checksums (id INTEGER PRIMARY KEY, crc INTEGER);
-    CREATE TABLE IF NOT EXISTS rebuild (id INTEGER PRIMARY KEY, progress TEXT)
+    CREATE TABLE IF NOT EXISTS rebuild (id INTEGER PRIMARY KEY, progress TEXT);
+    PRAGMA user_version = 2;
+    COMMIT
 """
-"""A history of the first release lacks them."""
+"""It is the first thing that is written to an older folder, so from then on an older release refuses that.
+
+The checkpoint says of itself which format it is, and is migrated when it is read.
+"""
 
 _NAME = "history.sqlite"
 _SET_ASIDE = "history-damaged-{}.sqlite"
-_LONG_STATE_BYTES = 500_000  # it is then mostly samples, which are compressed already
+
+_LONG_STATE_BYTES = 500_000
+"""A longer state is not compressed. It is then mostly samples, which are compressed already."""
+
 _CHECK_EVERY_S = 86_400
 """Damage must be found while the sessions from which it can be made good are still there."""
+
 _READ_ERRORS = sqlite3.Error, zlib.error, ValueError, TypeError
 
 log = logging.getLogger(__name__)
@@ -56,8 +68,9 @@ class Checkpoint(NamedTuple):
 
 
 class History:
-    """It trails the journal by a few seconds, and what a crash costs it is read from the journal again.
+    """The history, open for writing.
 
+    It trails the journal by a few seconds, and what a crash costs it is read from the journal again.
     One thread may `note` records while another saves.
     """
 
@@ -135,7 +148,8 @@ class History:
     def _open(self) -> None:
         self._db = FORMAT.open_for_writing(self._path)
         try:
-            self._db.executescript(_LATER_TABLES)
+            if version_of(self._db) < FORMAT.version:
+                self._db.executescript(_MIGRATION_FROM_FORMAT_1)
             rebuild = self._db.execute("SELECT progress FROM rebuild").fetchone()
             self.rebuild = Rebuild.model_validate_json(rebuild[0]) if rebuild else None
             saved = self._db.execute("SELECT session, seq, monitor FROM checkpoint").fetchone()
@@ -232,7 +246,7 @@ def _read_checkpoint(session: int, seq: int, packed: bytes) -> Checkpoint:
     place = Place(session, seq)
     stream = zlib.decompressobj()
     monitor = stream.decompress(packed)
-    if not stream.eof or stream.unused_data not in (b"", _seal(place)):  # the first release wrote no seal
+    if not stream.eof or stream.unused_data not in (b"", _seal(place)):  # format 1 has no seal
         raise sqlite3.DatabaseError("its checkpoint is altered")
     return Checkpoint(place, monitor)
 
@@ -244,13 +258,19 @@ def is_being_rebuilt(data_dir: Path) -> bool:
     return bool(saved) and not Rebuild.model_validate_json(saved[0][0]).is_finished
 
 
+def connect_read_only(data_dir: Path) -> sqlite3.Connection:
+    """Opens the history for reading, beside a running daemon too."""
+    return open_read_only(data_dir / _NAME)
+
+
 def query_history(data_dir: Path, query: str, *values: object) -> list[Any]:
-    """Beside a running daemon, too."""
-    with contextlib.closing(sqlite3.connect(f"{(data_dir / _NAME).absolute().as_uri()}?mode=ro", uri=True)) as db:
+    """The rows of one query."""
+    with contextlib.closing(connect_read_only(data_dir)) as db:
         return db.execute(query, values).fetchall()
 
 
 def saved_monitor(data_dir: Path) -> dict[str, Any] | None:
+    """The monitor's state at the last checkpoint, if there is one."""
     try:
         rows = query_history(data_dir, "SELECT monitor FROM checkpoint") if (data_dir / _NAME).exists() else []
         return json.loads(zlib.decompress(rows[0][0])) if rows else None

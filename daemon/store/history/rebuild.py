@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from ..database import Place
+from ..database import Place, open_read_only
 from ..journal import sessions_folder
 from ..reader import SessionReader, UnreadableSessionError
 from ..session import find_sessions
@@ -89,7 +89,8 @@ class Rebuilder:
             progress.incomplete |= set(range(progress.source_session, last_session + 1)) - sessions.keys()
 
         source = _DamagedFile(self._data_dir / progress.source) if progress.source else None
-        for number, row in source.rows(progress.source_id) if source else ():
+        rows = source.rows(progress.source_id) if source else ()
+        for number, row in rows:
             if not 0 < row.session <= end.session:
                 continue
             if number > progress.source_id + 1:
@@ -122,12 +123,9 @@ class _DamagedFile:
 
     def rows(self, after_id: int) -> Iterator[tuple[int, Row]]:
         """The intact rows with their ids."""
-        address = f"{self._path.absolute().as_uri()}?mode=ro"
-        with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(address, uri=True)) as db:
+        with contextlib.suppress(sqlite3.Error), contextlib.closing(open_read_only(self._path)) as db:
             db.text_factory = lambda text: text.decode(errors="replace")
-            db.execute(
-                "PRAGMA writable_schema = ON"
-            )  # without it, SQLite refuses the whole of a file that is cut short
+            db.execute("PRAGMA writable_schema = ON")  # or SQLite refuses the whole of a file that is cut short
             yield from self._scan(db, after_id)
 
     def _scan(self, db: sqlite3.Connection, after_id: int) -> Iterator[tuple[int, Row]]:

@@ -11,6 +11,7 @@ from ....core.records import (
     Assessment,
     Command,
     Downtime,
+    EarlierObservations,
     EarlierOutages,
     EarlierParts,
     Measurement,
@@ -23,13 +24,25 @@ from ....core.records import (
 )
 from ....protocols import record_codec
 
-_ALWAYS_KEPT = Part | Alert | Command | Report | EarlierOutages | EarlierParts | Downtime | StandEvent | TrialResult
+_ALWAYS_KEPT = (
+    Part
+    | Alert
+    | Command
+    | Report
+    | EarlierObservations
+    | EarlierOutages
+    | EarlierParts
+    | Downtime
+    | StandEvent
+    | TrialResult
+)
 _KEPT_FOR_PARTS = Measurement | Assessment | ModelVersion
 
 _ROWS_A_STATEMENT = 150
 """Python gives up the GIL at each statement, and may wait long to have it back. Old SQLites take 999 values in one."""
 
 _ROWS_A_CHECK = 200
+"""The search for damage looks at the clock after so many rows, which take a few milliseconds."""
 
 SELECT_ROWS = """
     SELECT id, session, time_ns, kind, subject, body, (SELECT crc FROM checksums WHERE checksums.id = records.id)
@@ -38,6 +51,8 @@ SELECT_ROWS = """
 
 
 class Row(NamedTuple):
+    """A record as the history holds it. `subject` is its parameter or its device."""
+
     session: int
     time_ns: int
     kind: str
@@ -48,13 +63,18 @@ class Row(NamedTuple):
         return zlib.crc32(f"{self.session} {self.time_ns} {self.kind} {self.subject}\n{self.body}".encode())
 
     def is_intact(self, crc: int | None) -> bool:
-        """A row that the first release wrote has no checksum, and counts as intact if it can be read."""
-        if crc is not None:
-            return crc == self.checksum()
+        """A row of format 1 has no checksum, and counts as intact if it can be read."""
+        return self.record(crc=None) is not None if crc is None else crc == self.checksum()
+
+    def record(self, crc: int | None) -> Record | None:
+        """The record in this row, or None if the row is damaged."""
+        if crc is not None and crc != self.checksum():
+            return None
         try:
-            return record_codec.decode(self.kind, "", self.body.encode()).time_ns == self.time_ns
+            record = record_codec.decode(self.kind, "", self.body.encode())
         except (ValueError, AttributeError):
-            return False
+            return None
+        return record if record.time_ns == self.time_ns else None
 
 
 class RowMaker:

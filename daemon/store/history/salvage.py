@@ -2,18 +2,17 @@
 
 import contextlib
 import logging
-import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from ....core.records import Record
-from ....protocols import record_codec
-from ..database import Place
+from ..database import READ_ERRORS, Place
 from .database import query_history
 from .rows import SELECT_ROWS, Row
 
 _PAGE_ROWS = 5000
-_UNREADABLE = sqlite3.Error, UnicodeError, MemoryError  # SQLite may quote a damaged name, or believe a damaged length
+"""It bounds the memory, however many sessions are lost."""
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +22,7 @@ def count_salvage(data_dir: Path, sessions: range, kinds: Collection[str]) -> di
     query = f"SELECT kind, count(*) FROM records NOT INDEXED WHERE {_condition(kinds)} GROUP BY kind"
     try:
         return dict(query_history(data_dir, query, sessions.start, sessions.stop, *kinds))
-    except _UNREADABLE as error:
+    except READ_ERRORS as error:
         log.error("the history cannot be read: %s", error)
         return None
 
@@ -35,13 +34,13 @@ def salvage(data_dir: Path, sessions: range, kinds: Collection[str]) -> Iterator
     try:
         while rows := query_history(data_dir, query, sessions.start, sessions.stop, *kinds, last_id):
             last_id = rows[-1][0]
-            yield [record for _, *fields, crc in rows if (record := _decoded(Row(*fields), crc))]
-    except _UNREADABLE as error:
+            yield _intact_records(rows)
+    except READ_ERRORS as error:
         log.error("the history cannot be read: %s", error)
 
 
 def history_has_reached(data_dir: Path, place: Place) -> bool:
-    with contextlib.suppress(*_UNREADABLE, TypeError):
+    with contextlib.suppress(*READ_ERRORS, TypeError):
         return any(saved >= place for saved in query_history(data_dir, "SELECT session, seq FROM checkpoint"))
     return False
 
@@ -50,11 +49,8 @@ def _condition(kinds: Collection[str]) -> str:
     return f"session >= ? AND session < ? AND kind IN ({','.join('?' * len(kinds))})"
 
 
-def _decoded(row: Row, crc: int | None) -> Record | None:
-    try:
-        if not row.is_intact(crc):
-            raise ValueError(f"a record of session {row.session} is altered")
-        return record_codec.decode(row.kind, "", row.body.encode())
-    except ValueError as error:
-        log.error("the history is damaged: %s", error)
-        return None
+def _intact_records(rows: Sequence[Any]) -> list[Record]:
+    records = [Row(*fields).record(crc) for _, *fields, crc in rows]
+    if None in records:
+        log.error("the history is damaged: %d records are left out", records.count(None))
+    return [record for record in records if record]

@@ -27,13 +27,14 @@ from dopusk.core.records import (
 from dopusk.daemon.config.model import Config
 from dopusk.daemon.ingest.queue import CELLS_A_COMMIT, IngestQueue
 from dopusk.daemon.monitor import JOBS_AT_ONCE, Monitor
-from dopusk.daemon.monitor.parameters.tracker import Watch
+from dopusk.daemon.monitor.forecasting.paths.predictor import PathPredictor
 from dopusk.daemon.replay.player import SessionReplay
 from dopusk.daemon.status.cell import Status
 from dopusk.daemon.store.journal import Journal
 from dopusk.daemon.store.listing import sessions_in
+from dopusk.reports.period import period_page
 from tests.daemon.store.test_store import PARTS, config_in, read, recording
-from tests.support.monitoring import T0, block, changes, config_of, feed, parts, wearing
+from tests.support.monitoring import GAUGE, T0, block, changes, config_of, feed, parts, wearing
 
 LIMITS = {"lower": 9, "upper": 11}
 SHOP = Config.model_validate(
@@ -200,20 +201,29 @@ def test_a_full_backlog_gives_up_old_forecasts_and_says_so_but_loses_no_measurem
     assert "10 jobs behind" in note.message
 
 
-def test_the_backlog_of_a_parameter_that_has_left_the_config_is_dropped_with_a_note():
+def test_the_backlog_of_a_parameter_that_has_left_the_config_gives_its_measurements_and_a_note():
     monitor = behind(config_of({"d": {"upper": 20}, "e": {"column": "d", "upper": 20}}))
     feed(monitor, parts([10, 11, 12]))
     monitor = Monitor(config_of({"d": {"upper": 20}}), monitor.save())
-    (note,) = monitor.feed(Started(T0))
+    *unlearnt, note = monitor.feed(Started(T0))
+    assert [(each.parameter, each.usage, each.value) for each in unlearnt] == [("e", 1, 10), ("e", 2, 11), ("e", 3, 12)]
     assert note.message.startswith("3 readings still waited")
     found = of_kind(monitor.work(T0, 0, lambda: False), Measurement)
     assert [(each.parameter, each.value) for each in found] == [("d", 10), ("d", 11), ("d", 12)]
 
 
+def test_the_backlog_of_a_renamed_parameter_goes_on_under_its_new_name():
+    monitor = behind(config_of({"d": {"upper": 20}}))
+    feed(monitor, parts([10, 11, 12]))
+    monitor = Monitor(config_of({"size": {"column": "d", "upper": 20}}), monitor.save())
+    found = of_kind([*monitor.feed(Started(T0)), *monitor.work(T0, 0, lambda: False)], Assessment | Skipped)
+    assert [(each.parameter, each.value) for each in found] == [("size", 10), ("size", 11), ("size", 12)]
+
+
 @pytest.mark.parametrize("allowance", [None, 0])
 def test_a_model_that_fails_hides_neither_a_bad_part_nor_the_other_parameters(monkeypatch, allowance):
-    forecast = Watch.forecast
-    monkeypatch.setattr(Watch, "forecast", lambda watch, *given: 1 / (watch.name != "d") and forecast(watch, *given))
+    predict = PathPredictor.predict
+    monkeypatch.setattr(PathPredictor, "predict", lambda self, at: 1 / (at.parameter != "d") and predict(self, at))
     monitor = Monitor(config_of({"d": {"upper": 20}, "e": {"column": "d", "upper": 30}}))
     monitor.allowance = allowance
     found = [*feed(monitor, parts([25])), *monitor.work(T0, 0, lambda: False)]
@@ -230,8 +240,10 @@ def test_a_bad_part_whose_factor_is_missing_is_still_bad():
 def test_a_state_with_one_open_limit_is_saved_as_json_without_losing_its_infinities():
     monitor = Monitor(config_of({"d": {"upper": 20}}))
     feed(monitor, parts(wearing(10)))
-    monitor.watches["d"].surprise = float("inf")
+    monitor.trackers["d"].cache.forecaster.innovation = float("inf")
     assert json.loads(monitor.save_as_json()) == monitor.save()
+    restored = Monitor(config_of({"d": {"upper": 20}}), json.loads(json.dumps(monitor.save(), allow_nan=False)))
+    assert restored.trackers["d"].innovation == float("inf")
 
 
 def turn(recorder, inputs, model_steps):
@@ -354,3 +366,13 @@ def test_a_forecast_for_the_old_tool_stays_outdated_though_it_is_made_after_the_
     assert live.parameter("d")["outdated"]
     live.take(monitor.work(T0, 0, steps(2)))
     assert not live.parameter("d")["outdated"]
+
+
+def test_a_report_of_a_period_says_that_parts_still_wait(cell):
+    cell.config |= {"devices": {"gauge": GAUGE}, "parameters": {"d": {"upper": 30}}}
+    for model_steps, is_said in (0, True), (1000, False):
+        with recording(cell.load()) as recorder:
+            turn(recorder, [], 0)
+            turn(recorder, PARTS if is_said else [], model_steps)
+        reasons = [str(each.reason) for each in period_page(cell.path, 0, T0 * 2).verdict.findings]
+        assert any("have not yet reached all the parts" in each for each in reasons) == is_said

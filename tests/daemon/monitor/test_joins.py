@@ -149,7 +149,7 @@ def test_an_unavailable_speed_is_never_zero():
     shop.make(speed=None)
     shop.measure(1), shop.measure(2)
     assert shop.placed == [("A", 1, None), ("A", 2, "factors")]
-    made = shop.monitor.save()["parameters"]["joins"]["ledgers"]["d"]["parts"]
+    made = shop.monitor.save()["facts"]["joins"]["value"]["ledgers"]["d"]["parts"]
     assert [part[7] for part in made] == [{"speed": 1000, "feed": 0.12, "feed_rate": 120}, {"feed_rate": 120}]
 
 
@@ -348,7 +348,7 @@ def test_memory_is_bounded():
     shop.make()
     shop.say(1, part_count=5000)
     shop.feed(*(Part(shop.now_ns + at, "gauge", at, {"d": "10"}) for at in range(1, 1011)))
-    joins = shop.monitor.save()["parameters"]["joins"]
+    joins = shop.monitor.save()["facts"]["joins"]["value"]
     assert (len(joins["waiting"]), len(joins["ledgers"]["d"]["parts"])) == (1000, 1000)
     assert shop.placed == [(None, 0, "unjoined")] * 10
 

@@ -49,7 +49,7 @@ def run_again(folder, *inputs):
     with recording(config_in(folder)) as recorder:
         record(recorder, inputs)
         tidy(recorder)
-        assert recorder.monitor.watches["d"].life.count == len(MADE)
+        assert recorder.monitor.trackers["d"].series.runs.present.count == len(MADE)
     return [each for each in read(folder, Alert) if each.kind == "history_damaged"]
 
 
@@ -173,7 +173,7 @@ def test_a_rebuild_goes_on_after_a_kill_and_no_report_is_made_from_half_of_it(fo
 
 
 def test_a_history_of_the_first_release_is_checked_too(folder, original):
-    for statement in "DROP TABLE checksums", "DROP TABLE rebuild":
+    for statement in "DROP TABLE checksums", "DROP TABLE rebuild", "PRAGMA user_version = 1":
         alter(statement)(folder)
     assert run_again(folder) == []
     spoil(folder, lambda data: data.replace(b'"line":20,', b'"line":20.'))

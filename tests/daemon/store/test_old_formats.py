@@ -8,7 +8,7 @@ import tomllib
 
 import pytest
 
-from dopusk.core.records import Alert, Assessment, Change, Observed, Samples, Skipped, Trace
+from dopusk.core.records import Alert, Assessment, Change, Measurement, Observed, Samples, Skipped, Trace
 from dopusk.daemon.config.model import load_config
 from dopusk.daemon.config.model_file import ModelFile, load_model
 from dopusk.daemon.service import running_service, service
@@ -46,18 +46,19 @@ def test_every_version_of_a_format_has_a_folder(tmp_path):
 
 def test_every_kind_of_record_is_in_a_fixture(cell):
     found = set()
-    for data_dir in FIXTURES.glob(f"*-{session.FORMAT.version}/data"):
+    for data_dir in FIXTURES.glob("format-*/data"):
         cell.data_dir = shutil.copytree(data_dir, cell.folder / data_dir.parent.name)
         found |= {type(record) for record in cell.records()}
     assert found == set(KINDS)
 
 
 async def test_a_stored_backlog_is_worked_through(cell):
-    shutil.copytree(FIXTURES / "backlog-1", cell.folder, dirs_exist_ok=True)
+    shutil.copytree(FIXTURES / "format-2", cell.folder, dirs_exist_ok=True)
     async with service(load_config(cell.path)) as status:
         await eventually(lambda: not status.backlog.jobs)
     for name in "d", "length":
-        assert [each.usage for each in cell.records(Assessment) if each.parameter == name] == list(range(1, 13))
+        assert [each.usage for each in cell.records(Measurement) if each.parameter == name] == list(range(1, 13))
+        assert {each.usage for each in cell.records(Assessment) if each.parameter == name} == set(range(1, 13))
     assert [(each.state, each.usage) for each in cell.records(Alert) if each.kind == "out_of_tolerance"] == [
         ("raised", 11),
         ("cleared", 11),

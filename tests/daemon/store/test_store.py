@@ -190,8 +190,8 @@ def test_a_run_of_failures_does_not_have_a_slow_checkpoint_made_at_every_turn(tm
         "dopusk.daemon.store.checkpoints.time",
         SimpleNamespace(monotonic=lambda: now_s[0], thread_time=lambda: now_s[0]),
     )
-    monkeypatch.setattr(Monitor, "save_as_json", slow_save)
     with recording(config_in(tmp_path)) as recorder:
+        monkeypatch.setattr(Monitor, "save_as_json", slow_save)
         for second in range(20):
             now_s[0] = second
             record(recorder, [Report(T0 + second * 10**9, ("failure", "repaired")[second % 2], "jam")])

@@ -1,0 +1,148 @@
+"""A parameter's series: the facts that tie its measurements together, through restarts and changes of the config."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ....core.records import Observation
+from ....core.settings import Settings
+from ....protocols.gauges.deduplication import digest_of
+from ...config.model import Config
+from ...config.parameters import Source
+from ..production.runs import RunState
+
+FORMAT_1 = "format 1"
+"""The origin of the facts that were migrated from that format, and the beginning of such a series' `source`."""
+
+MOST_KEPT_OBSERVATIONS = 1000
+"""Of a parameter that is measured in windows. That is enough to learn from, and under 100 kB in each checkpoint."""
+
+_JUDGING_KEYS = {"lower", "upper", "p_min", "unit", "horizon", "size", "model_file", "join_on", "in_order", "delay_s"}
+"""The keys of a parameter that do not change what its measurements are of."""
+
+_MODEL_KEYS = {"model", "saved_model"}
+"""These do not either, but its model has to be learnt again."""
+
+_SOURCE_KEYS = {"column", "channel", "texture"}
+"""These may be left to the parameter's name, so it is what they come to that counts."""
+
+
+@dataclass
+class Series:
+    """The measurements of one thing. They lie in the history, each stamped with `id`."""
+
+    id: str
+    source: str
+    """What is measured, as `sources_as_text` says it."""
+    names: list[str]
+    """The names that the parameter has had, the present one last."""
+    runs: RunState = field(default_factory=RunState)
+    imports: list[str] = field(default_factory=list)
+    """The digests of the tables that have been imported."""
+    first_run_number: int = 0
+    """Runs that are imported after others have been measured get numbers under this one."""
+    kept: list[Observation] = field(default_factory=list)
+    """The observations that the history does not get: those of windows, thinned."""
+    unfiled: list[Observation] | None = None
+    """What a migration has found, until it has been filed in the history."""
+    is_whole: bool = True
+    """Whether the facts are the measurements themselves, and not thinned or smoothed in part."""
+    needs_relearning: bool = False
+    """Whether the model is still to be learnt again from the facts."""
+
+    def keep(self, observation: Observation) -> None:
+        """Adds to `kept`. When that is full, every second of its older half goes, unless it has a correction."""
+        self.is_whole = False
+        self.kept.append(observation)
+        if len(self.kept) > MOST_KEPT_OBSERVATIONS:
+            half = MOST_KEPT_OBSERVATIONS // 2
+            older = [each for place, each in enumerate(self.kept[:half]) if place % 2 == 0 or each.corrections]
+            self.kept = [*older, *self.kept[half:]][-MOST_KEPT_OBSERVATIONS:]
+
+
+@dataclass
+class SeriesState:
+    """The series of each parameter, by its name."""
+
+    by_name: dict[str, Series] = field(default_factory=dict)
+    begun: int = 0
+    """How many series there have ever been."""
+
+
+def match_series(config: Config, sources: Mapping[str, Source], state: SeriesState) -> dict[str, str]:
+    """Gives each parameter of the config the series of what it measures, or else a new one. The others are dropped.
+
+    It returns the former name of each parameter that goes on from a series. That is its own, unless it was renamed.
+    """
+    saved = state.by_name
+    texts = sources_as_text(config, sources)
+    format_1_texts = _format_1_sources(config, sources)
+    former_names = {
+        name: name for name in texts if name in saved and saved[name].source in (texts[name], format_1_texts[name])
+    }
+    unclaimed = {series.source: name for name, series in saved.items() if name not in former_names}
+    state.by_name = {}
+    for name, text in texts.items():
+        if name not in former_names and text in unclaimed:
+            former_names[name] = unclaimed.pop(text)
+        if name in former_names:
+            series = saved[former_names[name]]
+            series.source = text
+            series.names = [*(each for each in series.names if each != name), name]
+        else:
+            state.begun += 1
+            series = Series(_series_id(state.begun, text), text, [name])
+            series.runs.run_is_new = name in saved  # so that the alerts of what it measured before are cleared
+        state.by_name[name] = series
+    return former_names
+
+
+def sources_as_text(config: Config, sources: Mapping[str, Source]) -> dict[str, str]:
+    """What each parameter's measurements are of, as a digest of the config's keys that decide it.
+
+    The parameter's name does not count. Nor do keys at their defaults, so that a new key changes nothing.
+    """
+    texts: dict[str, str] = {}
+    for name, source in sources.items():
+        settings = config.parameters[name]
+        described = {
+            "tables": [_keys_that_are_set(table) for table in _tables_of(name, source, config)],
+            "columns": source.columns,
+            "channels": source.channels,
+            "texture": (settings.texture or name) if settings.stylus else None,
+            "operands": [texts[operand] for operand in source.parameters],
+        }
+        texts[name] = digest_of(json.dumps(described, sort_keys=True))
+    return texts
+
+
+def _keys_that_are_set(table: Settings) -> dict[str, Any]:
+    return table.model_dump(mode="json", exclude_defaults=True, exclude=_JUDGING_KEYS | _MODEL_KEYS | _SOURCE_KEYS)
+
+
+def _format_1_sources(config: Config, sources: Mapping[str, Source]) -> dict[str, str]:
+    """The same as format 1 wrote it, by which a series that has just been migrated is recognised."""
+    texts: dict[str, str] = {}
+    for name, source in sources.items():
+        tables = _tables_of(name, source, config)
+        own = [table.model_dump_json(exclude_defaults=True, exclude=_JUDGING_KEYS) for table in tables]
+        texts[name] = " ".join([*own, *(texts[operand] for operand in source.parameters)])
+    return {name: f"{FORMAT_1}: {text}" for name, text in texts.items()}
+
+
+def _tables_of(name: str, source: Source, config: Config) -> list[Settings]:
+    """The config's tables that a parameter's values depend on."""
+    settings = config.parameters[name]
+    tables = [
+        *(config.channels.get(channel) for channel in source.channels),
+        settings,
+        config.cuts.get(settings.cut or ""),
+        config.styluses.get(settings.stylus or ""),
+    ]
+    return [table for table in tables if table]
+
+
+def _series_id(number: int, source: str) -> str:
+    """The source is part of it, since the numbers would begin again if the whole state were lost."""
+    return f"{number}-{source[:4]}"

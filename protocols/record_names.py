@@ -1,0 +1,85 @@
+"""The names under which records are stored. They are on users' disks, so none of them may ever change.
+
+A new kind of record needs a line in both tables. A new field needs a default, and its name at the end of its line.
+"""
+
+from ..core import records
+from .stored_form import StoredNames
+
+KINDS: dict[type, str] = {
+    records.Samples: "samples",
+    records.Trace: "trace",
+    records.Gap: "gap",
+    records.Observed: "observed",
+    records.Part: "part",
+    records.Unreadable: "unreadable",
+    records.Taken: "taken",
+    records.Command: "command",
+    records.Report: "report",
+    records.EarlierOutages: "earlier_outages",
+    records.EarlierParts: "earlier_parts",
+    records.DeviceStatus: "device_status",
+    records.Condition: "condition",
+    records.StandEvent: "stand_event",
+    records.ClockStep: "clock_step",
+    records.Started: "started",
+    records.Stopped: "stopped",
+    records.ModelProgress: "model_progress",
+    records.Downtime: "downtime",
+    records.CellFigures: "cell_figures",
+    records.Summary: "summary",
+    records.Measurement: "measurement",
+    records.Assessment: "assessment",
+    records.CellAssessment: "cell_assessment",
+    records.ModelVersion: "model_version",
+    records.TrialResult: "trial_result",
+    records.Alert: "alert",
+    records.Skipped: "skipped",
+    records.EarlierObservations: "earlier_observations",
+    records.Recalled: "recalled",
+}
+
+RECORD_NAMES: StoredNames = {
+    records.Gap: "time_ns end_ns channel stream first count reason",
+    records.Observed: "time_ns device position changes afresh",
+    records.Position: "stream next time_ns",
+    records.Part: "time_ns device line fields measured_ns",
+    records.Unreadable: "time_ns device line text reason",
+    records.Taken: "time_ns device files ids floor index unfinished_date_ns",
+    records.FileMark: "name modified_ns size digest",
+    records.FileIndex: "kept gone unreviewed",
+    records.Command: "time_ns action about kind amount comment by",
+    records.Report: "time_ns action cause kind downtime_h comment by",
+    records.EarlierOutages: "time_ns digest worked_h outages",
+    records.EarlierParts: "time_ns digest columns rows run usage",
+    records.DeviceStatus: "time_ns device online detail",
+    records.Condition: "time_ns kind subject active message message_ru translations",
+    records.StandEvent: "time_ns event detail",
+    records.ClockStep: "time_ns step_ns",
+    records.Started: "time_ns",
+    records.Stopped: "time_ns",
+    records.ModelProgress: "time_ns done allowance waiting oldest_ns",
+    records.Downtime: "time_ns cause kind downtime_h",
+    records.CellFigures: "time_ns down figures",
+    records.Summary: "time_ns channel count min mean max rms",
+    records.Measurement: "time_ns parameter run usage value per_part flag stamp",
+    records.Assessment: (
+        "time_ns parameter run usage value measurements probability usage_left usage_left_p05 usage_left_p95 "
+        "seconds_left seconds_left_p05 seconds_left_p95 limit_left limit_left_p05 limit_left_p95 mean rate scatter "
+        "margin offset earlier_runs outlook fan"
+    ),
+    records.CellAssessment: "time_ns probability limiting usage_left seconds_left",
+    records.ModelVersion: "time_ns parameter version model coefficients residual_sd r2 adequate",
+    records.Coefficient: "value std_error",
+    records.TrialResult: (
+        "time_ns trial flag friction_coefficient mean_load_n mean_speed_mm_s sliding_distance_mm wear_um "
+        "wear_coefficient wear_exponent contact_coefficient contact_exponent contact_stiffness_n_um "
+        "max_temperature_c temperature_rise_c"
+    ),
+    records.Alert: (
+        "time_ns id kind state message parameter subject run usage probability comment message_ru translations"
+    ),
+    records.Skipped: "time_ns message",
+    records.EarlierObservations: "time_ns parameter series origin observations",
+    records.Recalled: "time_ns parameter observations",
+}
