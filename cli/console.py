@@ -1,8 +1,8 @@
-"""What the terminal shows of a cell that runs or is replayed."""
+"""Shows in the terminal what happens in a cell that runs or is replayed."""
 
 import logging
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,99 +21,152 @@ from ..core.records import (
     TrialResult,
     iso_time,
 )
-from ..core.translation import Language
+from ..core.translation import ENGLISH, Language
 from ..daemon.status.results import view
-from .options import print_json
+from .printing import print_json, to_the_second
 
-_NOTES_A_MINUTE = 20
-_BAR = 20
-_COLOURS = {"predicted": "yellow"}
+_MAX_NOTES_PER_MINUTE = 20
+"""Enough to show what is wrong, and few enough that a loose cable does not fill the system's log."""
+
+_MINUTE_S = 60
+
+_BAR_LENGTH = 20
+"""The characters in the bar that shows a probability, so that each stands for 0.05."""
 
 log = logging.getLogger(__name__)
 
 
 class EventConsole:
-    """Alerts go to standard output, with assessments and trials if asked for. Other notes go to the log."""
+    """A listener that prints alerts on standard output, with assessments and trials if they are asked for.
+
+    Notes on skipped input and on the equipment go to the log.
+    """
+
+    counts: Counter[type]
+    """How many records of each class have come. An alert counts only when it is raised."""
 
     def __init__(
-        self, cell: str, as_json: bool, assessments: bool = False, replay: bool = False, language: Language = "en"
+        self, cell: str, as_json: bool, assessments: bool = False, replay: bool = False, language: Language = ENGLISH
     ) -> None:
-        self.counts: Counter[type] = Counter()
-        self._cell, self._as_json, self._assessments, self._replay = cell, as_json, assessments, replay
-        self._language: Language = language
+        self.counts = Counter()
+        self._cell = cell
+        self._as_json = as_json
+        self._shows_assessments = assessments
+        self._is_replay = replay
+        self._language = language
         self._console = Console(soft_wrap=True, highlight=False)
-        self._minute_ends_s, self._notes = 0.0, 0
+        self._notes = _RateLimitedLog()
 
     def __call__(self, records: Sequence[Record]) -> None:
-        gaps: dict[str, list[str]] = {}
+        gaps: list[Gap] = []
         for record in records:
-            self.counts[type(record)] += not isinstance(record, Alert) or record.state == "raised"
-            if isinstance(record, Alert) or (isinstance(record, Assessment | TrialResult) and self._assessments):
-                self._show(record)
-            elif isinstance(record, Skipped):
-                self._note(record.message)
-            elif isinstance(record, Gap) and not self._replay:
-                gaps.setdefault(f"{record.count or 'some'} samples are missing: {record.reason}", []).append(
-                    record.channel
-                )
-            elif not self._replay:
-                self._note_equipment(record)
-        for loss, channels in gaps.items():
-            self._note(f"{', '.join(channels)}: {loss}")
+            self._count(record)
+            match record:
+                case Alert():
+                    self._show(record)
+                case Assessment() | TrialResult() if self._shows_assessments:
+                    self._show(record)
+                case Skipped():
+                    self._notes.write(record.message)
+                case Gap() if not self._is_replay:
+                    gaps.append(record)
+                case DeviceStatus() if not self._is_replay:
+                    self._notes.write(f"{record.device}: {record.detail}")
+                case ClockStep() if not self._is_replay:
+                    self._notes.write(f"the clock has stepped by {record.step_ns / 1e9:+.1f} s")
+        self._note_gaps(gaps)
+
+    def _count(self, record: Record) -> None:
+        if not isinstance(record, Alert) or record.state == "raised":
+            self.counts[type(record)] += 1
 
     def _show(self, result: Alert | Assessment | TrialResult) -> None:
         if self._as_json:
-            print_json(view(self._cell, result, self._replay, self._language))
+            print_json(view(self._cell, result, self._is_replay, self._language))
         elif isinstance(result, TrialResult):
-            self._console.print(Text(f"{iso_time(result.time_ns)[:19]}Z  {trial_line(vars(result))}"))
+            self._console.print(Text(f"{_utc(result.time_ns)}  {trial_line(vars(result))}"))
         elif isinstance(result, Alert):
             self._console.print(_alert_line(result, self._language))
         else:
             self._console.print(_assessment_line(result))
 
-    def _note_equipment(self, record: Record) -> None:
-        match record:
-            case DeviceStatus(device=device, detail=detail):
-                self._note(f"{device}: {detail}")
-            case ClockStep(step_ns=step_ns):
-                self._note(f"the clock has stepped by {step_ns / 1e9:+.1f} s")
+    def _note_gaps(self, gaps: Sequence[Gap]) -> None:
+        """Writes one note for all the channels that have had the same loss."""
+        channels_by_loss: dict[str, list[str]] = defaultdict(list)
+        for gap in gaps:
+            loss = f"{gap.count or 'some'} samples are missing: {gap.reason}"
+            channels_by_loss[loss].append(gap.channel)
+        for loss, channels in channels_by_loss.items():
+            self._notes.write(f"{', '.join(channels)}: {loss}")
 
-    def _note(self, message: str) -> None:
-        """A loose cable must not fill the system's log."""
-        if time.monotonic() > self._minute_ends_s:
-            self._minute_ends_s, self._notes = time.monotonic() + 60, 0
-        self._notes += 1
-        if self._notes <= _NOTES_A_MINUTE:
+
+class _RateLimitedLog:
+    """Writes warnings to the log, but only so many in a minute."""
+
+    def __init__(self) -> None:
+        self._minute_ends_s = 0.0
+        self._notes_this_minute = 0
+
+    def write(self, message: str) -> None:
+        now_s = time.monotonic()
+        if now_s > self._minute_ends_s:
+            self._minute_ends_s = now_s + _MINUTE_S
+            self._notes_this_minute = 0
+        self._notes_this_minute += 1
+        if self._notes_this_minute <= _MAX_NOTES_PER_MINUTE:
             log.warning("%s", message)
-        elif self._notes == _NOTES_A_MINUTE + 1:
+        elif self._notes_this_minute == _MAX_NOTES_PER_MINUTE + 1:
             log.warning("there are more such notes, which are left out for a minute")
 
 
 def trial_line(result: Mapping[str, Any]) -> str:
-    figures = ", ".join(f"{name} {result[name]:.4g}" for name in TRIAL_FIGURES if result[name] is not None)
-    return figures + (f"; flagged: {result['flag']}" if result["flag"] else "")
+    """What a trial on the stand has measured, in one line."""
+    figures = [f"{name} {result[name]:.4g}" for name in TRIAL_FIGURES if result[name] is not None]
+    line = ", ".join(figures)
+    if result["flag"]:
+        line += f"; flagged: {result['flag']}"
+    return line
 
 
-def _place(result: Alert | Assessment) -> str:
+def _utc(time_ns: int) -> str:
+    return to_the_second(iso_time(time_ns)) + "Z"
+
+
+def _when(result: Alert | Assessment) -> str:
+    """The run and the usage at which something happened, or the time if it has no usage."""
     if result.usage is None:
-        return iso_time(result.time_ns)[:19] + "Z"
-    return (f"run {result.run} " if result.run else "") + f"at {result.usage:<4g}"
+        return _utc(result.time_ns)
+    run = f"run {result.run} " if result.run else ""
+    return f"{run}at {result.usage:<4g}"
 
 
 def _alert_line(alert: Alert, language: Language) -> Text:
-    style = "green" if alert.state == "cleared" else f"bold {_COLOURS.get(alert.kind, 'red')}"
-    return Text(f"{_place(alert)}  {alert.state.upper()} {alert.kind}: {getattr(alert.words, language)}", style)
+    if alert.state == "cleared":
+        style = "green"
+    elif alert.kind == "predicted":
+        style = "bold yellow"
+    else:
+        style = "bold red"
+    return Text(f"{_when(alert)}  {alert.state.upper()} {alert.kind}: {alert.words.render(language)}", style)
 
 
-def _assessment_line(at: Assessment) -> Text:
-    line = Text(f"{_place(at)}  {at.parameter:<10} {at.value:<9.6g}")
-    if at.probability is None:
-        return line.append("too few measurements", "dim")
-    line.append(f"P {at.probability:.3f} ").append(("#" * round(_BAR * at.probability)).ljust(_BAR, "."), "cyan")
-    if at.usage_left is None:
+def _assessment_line(assessment: Assessment) -> Text:
+    line = Text(f"{_when(assessment)}  {assessment.parameter:<10} {assessment.value:<9.6g}")
+    if assessment.probability is None:
+        line.append("too few measurements", "dim")
         return line
-    low, left, high = (
-        "" if each is None else f"{each:.{0 if each >= 2 else 1}f}"
-        for each in (at.usage_left_p05, at.usage_left, at.usage_left_p95)
-    )
-    return line.append(f"  left {left} ({low}–{high})")
+    bar = "#" * round(_BAR_LENGTH * assessment.probability)
+    line.append(f"P {assessment.probability:.3f} ")
+    line.append(bar.ljust(_BAR_LENGTH, "."), "cyan")
+    if assessment.usage_left is not None:
+        low = _usage(assessment.usage_left_p05)
+        high = _usage(assessment.usage_left_p95)
+        line.append(f"  left {_usage(assessment.usage_left)} ({low}–{high})")
+    return line
+
+
+def _usage(amount: float | None) -> str:
+    """A whole number, or one with a decimal where that would be too coarse."""
+    if amount is None:
+        return ""
+    return f"{amount:.0f}" if amount >= 2 else f"{amount:.1f}"

@@ -1,10 +1,10 @@
-"""A port's bytes beside what a layout makes of them."""
+"""Captures a port's bytes, and divides them into frames and stray bytes for `dopusk frames`."""
 
 import asyncio
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -16,112 +16,154 @@ from ...drivers.transport.link import LinkError, SerialLink
 from ...protocols.frames.hints import guess_frame, hints
 from ...protocols.frames.layout import UNKNOWN, Frames, Layout, LayoutDecoder
 
-MOST_BYTES = 1 << 20
-_ROW_BYTES = 16
+MAX_CAPTURE_BYTES = 1 << 20
+"""A capture ends at this size, which is plenty to judge a layout by and still quick to decode."""
 
-
-def frames_device(config: Config, name: str | None) -> FramesSettings:
-    devices = {key: each for key, each in config.devices.items() if isinstance(each, FramesSettings)}
-    if not devices:
-        raise InputError('the config has no device with driver = "frames"')
-    if name is None and len(devices) > 1:
-        raise InputError(f"choose a device with --device: {', '.join(devices)}")
-    if name is not None and name not in devices:
-        raise InputError(f'--device: there is no frames device "{name}"; {suggest(name, devices)}')
-    return devices[name or next(iter(devices))]
-
-
-async def listen(port: SerialSettings, device: FramesSettings | None, seconds: float) -> bytes:
-    """Sends nothing but the device's `start`. What came before the port was lost is still of use."""
-    data, full = bytearray(), asyncio.Event()
-
-    def on_data(more: bytes) -> None:
-        data.extend(more)
-        if len(data) >= MOST_BYTES:
-            full.set()
-
-    link = await SerialLink.open(port, on_data)
-    try:
-        if device and device.start:
-            await asyncio.sleep(device.start_after_s)
-            link.write(bytes.fromhex(device.start))
-        await link.wait_for(full.wait(), seconds)
-    except LinkError:
-        if not data:
-            raise
-    finally:
-        await link.close()
-    return bytes(data)
+_PLAIN_ROW_BYTES = 16
+"""The length of a row when no frame suggests another. It is that of a usual hex dump."""
 
 
 @dataclass(frozen=True)
 class Row:
-    """A frame with its `fields`, or else bytes that are in none. `lost` counts the frames missing before it."""
+    """One frame of a capture, or else some bytes that are in no frame."""
 
     offset: int
     hex: str
     fields: dict[str, list[float | None]] | None = None
+    """A frame's values, with None for those that are not finite. Stray bytes have no fields."""
+
     lost: int | None = None
+    """How many frames its counter says are missing before this one, if that is known."""
+
     problem: str | None = None
+    """Why stray bytes are no frame."""
 
 
 @dataclass(frozen=True)
 class Dissection:
+    """What a layout makes of a capture. The counts are of the whole capture, and the rows only of its beginning."""
+
     bytes: int
     frames: int
     lost_frames: int
     stray_bytes: int
     rows: list[Row]
     hints: list[str]
+    """Guesses at what the layout should be."""
 
 
-def dissect(data: bytes, layout: Layout | None, most_rows: int) -> Dissection:
+def frames_device(config: Config, name: str | None) -> FramesSettings:
+    """The config's frames device of that name, or with no name, its only one."""
+    devices = {key: device for key, device in config.devices.items() if isinstance(device, FramesSettings)}
+    if not devices:
+        raise InputError('the config has no device with driver = "frames"')
+    if name is None:
+        if len(devices) > 1:
+            raise InputError(f"choose a device with --device: {', '.join(devices)}")
+        (name,) = devices
+    if name not in devices:
+        raise InputError(f'--device: there is no frames device "{name}"; {suggest(name, devices)}')
+    return devices[name]
+
+
+async def listen(port: SerialSettings, device: FramesSettings | None, seconds: float) -> bytes:
+    """Returns what a port sends within so many seconds. Nothing is sent to it but the device's `start`."""
+    captured = bytearray()
+    is_full = asyncio.Event()
+
+    def on_data(data: bytes) -> None:
+        captured.extend(data)
+        if len(captured) >= MAX_CAPTURE_BYTES:
+            is_full.set()
+
+    link = await SerialLink.open(port, on_data)
+    try:
+        if device and device.start:
+            await asyncio.sleep(device.start_after_s)
+            link.write(bytes.fromhex(device.start))
+        await link.wait_for(is_full.wait(), seconds)
+    except LinkError:
+        if not captured:  # what came before the port was lost is still of use
+            raise
+    finally:
+        await link.close()
+    return bytes(captured)
+
+
+def dissect(data: bytes, layout: Layout | None, max_rows: int) -> Dissection:
+    """Divides a capture into the layout's frames. With no layout, every byte is stray."""
     if not layout:
-        size, first, _ = guess_frame(data) or (_ROW_BYTES, 0, b"")
-        starts = sorted({0, *range(first, len(data), size)}) if data else []
-        rows = [
-            Row(at, data[at:end].hex(" "))
-            for at, end in islice(zip(starts, [*starts[1:], None], strict=False), most_rows)
-        ]
-        return Dissection(len(data), 0, 0, len(data), rows, list(hints(data, None)))
+        return Dissection(
+            bytes=len(data),
+            frames=0,
+            lost_frames=0,
+            stray_bytes=len(data),
+            rows=list(islice(_rows_by_guess(data), max_rows)),
+            hints=list(hints(data, None)),
+        )
     decoder = LayoutDecoder(layout)
-    found = [frames for frames in (decoder.feed(data), decoder.finish()) if frames]
-    count, lost = sum(len(each.lost) for each in found), sum(int(each.lost.clip(0).sum()) for each in found)
-    stray = len(data) - count * layout.size
-    advice = list(hints(data, layout)) if 2 * stray >= len(data) else []
-    return Dissection(len(data), count, lost, stray, list(islice(_rows(data, layout, found), most_rows)), advice)
+    blocks = [block for block in (decoder.feed(data), decoder.finish()) if block]
+    frame_count = sum(len(block.lost) for block in blocks)
+    stray_bytes = len(data) - frame_count * layout.size
+    is_poor_fit = 2 * stray_bytes >= len(data)
+    return Dissection(
+        bytes=len(data),
+        frames=frame_count,
+        lost_frames=sum(int(block.lost.clip(0).sum()) for block in blocks),  # an unknown loss is negative
+        stray_bytes=stray_bytes,
+        rows=list(islice(_rows_by_layout(data, layout, blocks), max_rows)),
+        hints=list(hints(data, layout)) if is_poor_fit else [],
+    )
 
 
-def _rows(data: bytes, layout: Layout, found: list[Frames]) -> Iterator[Row]:
-    done = 0
-    for frames in found:
-        for index, (at, lost) in enumerate(zip(frames.offsets.tolist(), frames.lost.tolist(), strict=True)):
-            yield from _stray_rows(data, layout, done, at)
-            fields = {
-                name: [each if math.isfinite(each) else None for each in values[index].tolist()]
-                for name, values in frames.values.items()
-            }
-            done = at + layout.size
-            yield Row(at, data[at:done].hex(" "), fields, None if lost == UNKNOWN else lost)
-    yield from _stray_rows(data, layout, done, len(data))
+def _rows_by_guess(data: bytes) -> Iterator[Row]:
+    """Cuts the bytes at what seems to be their period, so that frames stand under each other."""
+    if not data:
+        return
+    row_bytes, first_start, _sync = guess_frame(data) or (_PLAIN_ROW_BYTES, 0, b"")
+    boundaries = sorted({0, *range(first_start, len(data), row_bytes), len(data)})
+    for start, end in pairwise(boundaries):
+        yield Row(start, data[start:end].hex(" "))
 
 
-def _stray_rows(data: bytes, layout: Layout, at: int, end: int) -> Iterator[Row]:
+def _rows_by_layout(data: bytes, layout: Layout, blocks: list[Frames]) -> Iterator[Row]:
+    """A row for each frame that was decoded, and rows for the stray bytes around them."""
+    previous_end = 0
+    for block in blocks:
+        for index, start in enumerate(block.offsets.tolist()):
+            yield from _stray_rows(data, layout, previous_end, start)
+            end = start + layout.size
+            fields = {name: _finite_or_none(values[index].tolist()) for name, values in block.values.items()}
+            lost = int(block.lost[index])
+            yield Row(start, data[start:end].hex(" "), fields, None if lost == UNKNOWN else lost)
+            previous_end = end
+    yield from _stray_rows(data, layout, previous_end, len(data))
+
+
+def _finite_or_none(values: list[float]) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values]
+
+
+def _stray_rows(data: bytes, layout: Layout, start: int, end: int) -> Iterator[Row]:
+    """Rows for the bytes from `start` to `end`. Each sync begins a new row, since it may be a spoilt frame."""
     sync = bytes.fromhex(layout.sync)
-    while at < end:
-        limit = min(end, at + max(layout.size, _ROW_BYTES))
-        until = found if (found := data.find(sync, at + 1, limit + len(sync))) >= 0 else limit
-        yield Row(at, data[at : min(until, end)].hex(" "), problem=_problem(data[at : at + layout.size], layout))
-        at = until
+    while start < end:
+        longest_end = min(end, start + max(layout.size, _PLAIN_ROW_BYTES))
+        next_sync = data.find(sync, start + 1, longest_end + len(sync))
+        row_end = next_sync if next_sync >= 0 else longest_end
+        problem = _why_no_frame(data[start : start + layout.size], layout)
+        yield Row(start, data[start : min(row_end, end)].hex(" "), problem=problem)
+        start = row_end
 
 
-def _problem(frame: bytes, layout: Layout) -> str:
-    if not frame.startswith(bytes.fromhex(layout.sync)):
+def _why_no_frame(candidate: bytes, layout: Layout) -> str:
+    if not candidate.startswith(bytes.fromhex(layout.sync)):
         return "no sync"
-    if len(frame) < layout.size:
+    if len(candidate) < layout.size:
         return "cut short"
-    if not frame.endswith(bytes.fromhex(layout.end)):
+    if not candidate.endswith(bytes.fromhex(layout.end)):
         return "wrong end"
-    if not layout.checksums_match(np.frombuffer(frame, np.uint8)[None])[0]:
+    as_one_row = np.frombuffer(candidate, np.uint8).reshape(1, -1)
+    if not layout.checksums_match(as_one_row).all():
         return "wrong checksum"
     return "no sync follows"

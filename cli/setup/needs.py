@@ -1,60 +1,95 @@
-"""The files and folders that a daemon needs."""
+"""Lists the files and folders that a daemon needs, and the rights that it needs to them."""
 
 import os
 import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ...daemon.config.model import Config
 from ...drivers.folder.driver import FolderSettings
 from .accounts import ENTER, READ, WRITE
 
-_TABLES_WITH_FILES = "influx", "mqtt", "web"
-_WRITTEN_IN_PLACE = "lock", ".sqlite", ".sqlite-wal", ".sqlite-shm", ".sqlite-journal", ".lp", ".new"
-_READ_OR_REPLACED = ".json", ".sqlite", ".sqlite-wal"
-"""Cursors and earlier sessions. To replace or delete a file takes only the right to write to its folder."""
-_OWN_PACKAGES = "analysis", "daemon", "drivers", "protocols"
+_TABLES_WITH_FILES = ("influx", "mqtt", "web")
+"""The tables of a config that may name secrets or certificates."""
+
+_WRITTEN_IN_PLACE = ("lock", ".sqlite", ".sqlite-wal", ".sqlite-shm", ".sqlite-journal", ".lp", ".new")
+"""The endings of the files at the top of a data folder that the daemon opens for writing."""
+
+_READ_OR_REPLACED = (".json", ".sqlite", ".sqlite-wal")
+"""The endings of cursors and earlier sessions. To replace or delete one takes only the folder's rights."""
+
+_OWN_PACKAGES = ("analysis", "daemon", "drivers", "protocols")
+"""The folders of our own code that the daemon imports. In an editable installation they lie outside the environment."""
 
 
-def named_files(config: Config) -> dict[tuple[str, str], Path]:
-    """The secrets and certificates, each by its table and key."""
-    tables = {name: getattr(config, name) or () for name in _TABLES_WITH_FILES}
-    return {(name, key): value for name, table in tables.items() for key, value in table if isinstance(value, Path)}
+class Need(NamedTuple):
+    """A file or folder, and the rights that the daemon needs to it."""
+
+    path: Path
+    rights: int
+
+
+class ConfigKey(NamedTuple):
+    """A key of a config, such as `password_file` under [mqtt]."""
+
+    table: str
+    key: str
+
+
+def named_files(config: Config) -> dict[ConfigKey, Path]:
+    """The secrets and certificates that a config names."""
+    files = {}
+    for table in _TABLES_WITH_FILES:
+        settings = getattr(config, table)
+        if settings is None:
+            continue
+        for key, value in settings:
+            if isinstance(value, Path):
+                files[ConfigKey(table, key)] = value
+    return files
 
 
 def watched_folders(config: Config) -> dict[str, FolderSettings]:
+    """The config's devices that are folders, by their names."""
     return {name: device for name, device in config.devices.items() if isinstance(device, FolderSettings)}
 
 
-def data_files(data_dir: Path) -> Iterator[tuple[Path, int]]:
-    """What the daemon keeps in its data folder, with the rights that it needs to each. Others' files are left out."""
-    for folder in data_dir, data_dir / "sessions":
+def data_files(data_dir: Path) -> Iterator[Need]:
+    """What the daemon keeps in its data folder. Others' files are left out."""
+    for folder in (data_dir, data_dir / "sessions"):
         if not os.path.isdir(folder):  # noqa: PTH112 - it never raises
             continue
-        yield folder, READ | WRITE | ENTER
+        yield Need(folder, READ | WRITE | ENTER)
         for path in sorted(folder.iterdir()):
             if folder == data_dir and path.name.endswith(_WRITTEN_IN_PLACE):
-                yield path, READ | WRITE
+                yield Need(path, READ | WRITE)
             elif path.suffix in _READ_OR_REPLACED:
-                yield path, READ
+                yield Need(path, READ)
 
 
 def python_folders(program: Path) -> list[Path]:
-    """The folders from which this program loads its code. Of another installation, only its environment is known."""
+    """The folders from which a Python program loads its code, none of them inside another.
+
+    Of an installation other than this one, only its environment is known.
+    """
     if program.parent != Path(sys.executable).parent:
         environment = program.parent.parent
-        return [environment / "lib"] if os.path.exists(environment / "pyvenv.cfg") else []  # noqa: PTH110
-    checkout = Path(__file__).parents[2]
-    folders = [Path(sysconfig.get_path(name)) for name in ("purelib", "platlib", "stdlib")]
-    folders += [checkout / package for package in _OWN_PACKAGES]
-    folders = [folder for folder in dict.fromkeys(folders) if folder.is_dir()]
+        is_virtual = os.path.exists(environment / "pyvenv.cfg")  # noqa: PTH110 - it never raises
+        return [environment / "lib"] if is_virtual else []
+    our_root = Path(__file__).parents[2]
+    candidates = [Path(sysconfig.get_path(name)) for name in ("purelib", "platlib", "stdlib")]
+    candidates += [our_root / package for package in _OWN_PACKAGES]
+    folders = [folder for folder in dict.fromkeys(candidates) if folder.is_dir()]
     return [folder for folder in folders if not any(other in folder.parents for other in folders)]
 
 
-def code_files(folder: Path) -> Iterator[tuple[Path, int]]:
+def code_files(folder: Path) -> Iterator[Need]:
     """All that is in a folder of code, but for the caches, which Python can do without."""
-    for parent, folders, files in os.walk(folder):
-        folders[:] = [name for name in folders if name != "__pycache__"]
-        yield from ((Path(parent, name), READ | ENTER) for name in folders)
-        yield from ((Path(parent, name), READ) for name in files)
+    for parent, subfolders, files in os.walk(folder):
+        subfolders[:] = [name for name in subfolders if name != "__pycache__"]
+        for name in subfolders:
+            yield Need(Path(parent, name), READ | ENTER)
+        for name in files:
+            yield Need(Path(parent, name), READ)

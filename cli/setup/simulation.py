@@ -1,4 +1,4 @@
-"""Simulated devices, each with the table of a config that reads it."""
+"""Builds simulated devices, each together with the table of a config that reads it."""
 
 import math
 from collections.abc import Mapping
@@ -17,103 +17,157 @@ from ...simulators.port import Device
 from ...simulators.signals import Playback, scale_for
 from ...simulators.stylus import SimulatedStylus
 
+_SLIDE_MOTOR = 0
+_PRESS_MOTOR = 1
+
+_MODEL_WITH_STYLUS = 2
+"""Of the two models of sensor box, only API-2 has a stylus."""
+
 
 @dataclass(frozen=True)
 class Simulated:
+    """A simulated device, and the settings with which a daemon reads it."""
+
     device: Device
     settings: dict[str, Any]
+    """Its table under [devices], but for the port."""
 
     def at(self, link: Path) -> dict[str, Any]:
+        """Its whole table, for when it is served at this link. The driver and the port come first."""
         return {"driver": self.settings["driver"], "port": str(link.absolute()), **self.settings}
 
 
 @dataclass(frozen=True)
 class CoupledStand:
-    """`stand` is the config's `[stand]`."""
+    """A simulated test stand: a controller, and a box whose sensors feel what the controller does."""
 
     controller: Simulated
     box: Simulated
     pair: RunningPair
+    """The friction pair that couples the two."""
+
     stand: dict[str, Any]
+    """The config's [stand]."""
 
 
 def simulated_stand(
     pair: Pair | None = None, seed: int = 0, serial_number: str | None = None, speed: float = 1, **options: Any
 ) -> CoupledStand:
-    """`serial_number` and `speed` are the box's, and `options` are those of `SimulatedStand`."""
+    """Builds a whole stand. `serial_number` and `speed` are the box's, and `options` are those of `SimulatedStand`."""
     controller = rig.SimulatedStand(**options)
-    running = RunningPair(controller, pair, seed)
-    box = PairBox(running, serial_number, speed)
-    channels = {each.name: {"rate_hz": each.rate_hz, "scale": each.scale, "unit": each.unit} for each in box.inputs}
-    sensors = {name: name for name in ("load", "friction", "approach", "temperature")}
-    limits = {"max_load_n": 500, "max_friction_n": 200, "max_temperature_c": 150, "stiffness_n_mm": rig.SPRING_N_MM}
-    return CoupledStand(stand_controller(controller), _box(box, channels), running, sensors | limits)
+    running_pair = RunningPair(controller, pair, seed)
+    box = PairBox(running_pair, serial_number, speed)
+    channels = {
+        sensor.name: {"rate_hz": sensor.rate_hz, "scale": sensor.scale, "unit": sensor.unit} for sensor in box.inputs
+    }
+    stand_section = {
+        "load": "load",
+        "friction": "friction",
+        "approach": "approach",
+        "temperature": "temperature",
+        "max_load_n": 500,
+        "max_friction_n": 200,
+        "max_temperature_c": 150,
+        "stiffness_n_mm": rig.SPRING_N_MM,
+    }
+    return CoupledStand(stand_controller(controller), _with_box_settings(box, channels), running_pair, stand_section)
 
 
 def stand_controller(controller: rig.SimulatedStand, with_press: bool = True) -> Simulated:
-    def axis(motor: int, speed_mm_s: float, acceleration_mm_s2: float, **mechanics: Any) -> dict[str, Any]:
-        drive = {"module": controller.address, "motor": motor, "steps_per_rev": rig.STEPS_PER_REV}
-        limits = {"max_speed_mm_s": speed_mm_s, "acceleration_mm_s2": acceleration_mm_s2}
-        return drive | mechanics | limits | {"home_mode": rig.HOME_AT_START, "home_speed_mm_s": speed_mm_s / 2}
-
-    settings: dict[str, Any] = {"driver": "tmcl", "model": controller.model}
+    """The stand's controller, with the settings of its slide and, if it has a second motor, of its press."""
     if controller.turning:
         radius_mm = rig.SLIDE_LEAD_MM * rig.TURNING_GEAR / math.tau
-        settings["slide"] = axis(0, 200, 2000, gear_ratio=rig.TURNING_GEAR, radius_mm=radius_mm)
+        slide_mechanics = {"gear_ratio": rig.TURNING_GEAR, "radius_mm": radius_mm}
     else:
-        settings["slide"] = axis(0, 200, 2000, lead_mm=rig.SLIDE_LEAD_MM, travel_mm=[-200, 200])
-    if with_press and len(controller.motors) > 1:
-        settings["press"] = axis(1, 4, 100, gear_ratio=rig.PRESS_GEAR, lead_mm=rig.PRESS_LEAD_MM, travel_mm=[-1, 4])
+        slide_mechanics = {"lead_mm": rig.SLIDE_LEAD_MM, "travel_mm": [-200, 200]}
+    settings = {
+        "driver": "tmcl",
+        "model": controller.model,
+        "slide": _axis(controller, _SLIDE_MOTOR, slide_mechanics, max_speed_mm_s=200, acceleration_mm_s2=2000),
+    }
+    if with_press and len(controller.motors) > _PRESS_MOTOR:
+        press_mechanics = {"gear_ratio": rig.PRESS_GEAR, "lead_mm": rig.PRESS_LEAD_MM, "travel_mm": [-1, 4]}
+        settings["press"] = _axis(controller, _PRESS_MOTOR, press_mechanics, max_speed_mm_s=4, acceleration_mm_s2=100)
     return Simulated(controller, settings)
 
 
 def lathe_gauge(lathe: Lathe) -> Simulated:
+    """A gauge that prints each of the lathe's parts as soon as it is made."""
     gauge = Gauge(lathe)
     return Simulated(gauge, {"driver": "lines", "columns": gauge.columns})
 
 
 def late_gauge(lathe: Lathe, behind: int) -> tuple[Simulated, dict[str, Any]]:
-    """With the parameters that join its measurements to the parts of the lathe's agent."""
-    limits = {"lower": LOWER_MM, "upper": UPPER_MM, "unit": "mm"}
-    diameter = {**limits, "tool": TURNING_TOOL, "join_on": "number", "factors": ["feed"]}
-    settings = {"driver": "lines", "columns": list(LateGauge.columns)}
-    return Simulated(LateGauge(lathe, behind), settings), {"diameter": diameter}
+    """A gauge that is so many parts behind the lathe, and the [parameters] that join its parts to the agent's."""
+    gauge = Simulated(LateGauge(lathe, behind), {"driver": "lines", "columns": list(LateGauge.columns)})
+    diameter = {
+        "lower": LOWER_MM,
+        "upper": UPPER_MM,
+        "unit": "mm",
+        "tool": TURNING_TOOL,
+        "join_on": "number",
+        "factors": ["feed"],
+    }
+    return gauge, {"diameter": diameter}
 
 
 def lathe_box(lathe: Lathe, model: int, serial_number: str | None = None, speed: float = 1) -> Simulated:
-    sensors = lathe.sensors()
-    channels = {
-        name: {"rate_hz": rate_hz, "scale": sensor.scale, "unit": unit}
-        for name, (sensor, unit, rate_hz) in sensors.items()
-    }
-    signals, stylus = (
-        [sensor for sensor, _, _ in sensors.values()],
-        SimulatedStylus(lathe.surface) if model == 2 else None,
-    )
-    return _box(SimulatedBox(model, signals, serial_number, speed=speed, stylus=stylus), channels)
+    """A sensor box of model 1 or 2 with all of the lathe's sensors."""
+    signals = []
+    channels = {}
+    for name, (sensor, unit, rate_hz) in lathe.sensors().items():
+        signals.append(sensor)
+        channels[name] = {"rate_hz": rate_hz, "scale": sensor.scale, "unit": unit}
+    stylus = SimulatedStylus(lathe.surface) if model == _MODEL_WITH_STYLUS else None
+    return _with_box_settings(SimulatedBox(model, signals, serial_number, speed=speed, stylus=stylus), channels)
 
 
 def playing_box(
     recording: Recording, model: int, serial_number: str | None = None, speed: float = 1, loop: bool = False
 ) -> Simulated:
-    """Each column is a strain input, at the smallest round scale at which it does not clip."""
-    signals = [
-        Playback(Kind.STRAIN, values, recording.rate_hz, scale_for([values]), loop)
-        for values in recording.channels.values()
-    ]
-    channels = {
-        name: {"rate_hz": recording.rate_hz, "scale": signal.scale}
-        for name, signal in zip(recording.channels, signals, strict=True)
-    }
-    return _box(SimulatedBox(model, signals, serial_number, speed=speed), channels)
+    """A sensor box that plays a recording.
+
+    Each of its channels is a strain input, at the smallest round scale at which it does not clip.
+    """
+    signals = []
+    channels = {}
+    for name, values in recording.channels.items():
+        playback = Playback(Kind.STRAIN, values, recording.rate_hz, scale_for([values]), loop)
+        signals.append(playback)
+        channels[name] = {"rate_hz": recording.rate_hz, "scale": playback.scale}
+    return _with_box_settings(SimulatedBox(model, signals, serial_number, speed=speed), channels)
 
 
-def _box(box: SimulatedBox, channels: Mapping[str, dict[str, Any]]) -> Simulated:
-    inputs = enumerate(zip(channels.items(), box.signals, strict=True))
-    tables = {
-        name: {"input": number, "kind": signal.kind.name.lower(), **keys} for number, ((name, keys), signal) in inputs
+def _axis(
+    controller: rig.SimulatedStand,
+    motor: int,
+    mechanics: Mapping[str, Any],
+    max_speed_mm_s: float,
+    acceleration_mm_s2: float,
+) -> dict[str, Any]:
+    """The settings of one axis. `mechanics` are the keys that turn the motor's revolutions into millimetres."""
+    return {
+        "module": controller.address,
+        "motor": motor,
+        "steps_per_rev": rig.STEPS_PER_REV,
+        **mechanics,
+        "max_speed_mm_s": max_speed_mm_s,
+        "acceleration_mm_s2": acceleration_mm_s2,
+        "home_mode": rig.HOME_AT_START,
+        "home_speed_mm_s": max_speed_mm_s / 2,
     }
-    settings = {"driver": f"api{box.identity.model}", "serial_number": box.identity.serial_number, "channels": tables}
+
+
+def _with_box_settings(box: SimulatedBox, channels: Mapping[str, Mapping[str, Any]]) -> Simulated:
+    """`channels` has some keys for each of the box's signals, in their order. The input and the kind are added here."""
+    channel_tables = {}
+    for number, (name, signal) in enumerate(zip(channels, box.signals, strict=True)):
+        channel_tables[name] = {"input": number, "kind": signal.kind.name.lower(), **channels[name]}
+    settings = {
+        "driver": f"api{box.identity.model}",
+        "serial_number": box.identity.serial_number,
+        "channels": channel_tables,
+    }
     if box.stylus:
         settings["stylus"] = {"input": len(box.signals), "scale": box.stylus.scale}
     return Simulated(box, settings)

@@ -16,6 +16,7 @@ from dopusk.daemon.forward import mqtt
 from dopusk.daemon.service import service
 from dopusk.fleet.broker import listening
 from dopusk.fleet.ranking import Fleet
+from tests.end_to_end.test_page import command, dopusk_with_german, open_page
 from tests.support.command import DOPUSK, dopusk
 from tests.support.servers import fetch, free_port, is_listening
 from tests.support.waiting import eventually, until
@@ -90,6 +91,7 @@ def test_a_snapshot_holds_every_cell_and_no_replay_or_huge_message(cell, broker)
         ("--mqtt mqtt://127.0.0.1:1 --password-file x", "--password-file: needs user"),
         ("--mqtt mqtt://127.0.0.1:1 --listen 80", "--listen: should be HOST:PORT"),
         ("--mqtt mqtt://127.0.0.1:1 --listen 127.0.0.1:0 --json", "/api/fleet"),
+        ("--mqtt mqtt://127.0.0.1:1 --language xx", "'xx' is not one of 'en'"),
     ],
 )
 def test_bad_options_are_explained(arguments, problem, tmp_path):
@@ -149,4 +151,24 @@ def test_the_page_and_the_terminal_follow_the_plant_through_the_loss_of_its_brok
             client.publish("dopusk/a/summary", summary("alarm"), retain=True)
         expect(names).to_have_text(["a", NAME])
         expect(page.locator("#stale")).to_be_hidden()
+        page.goto("about:blank")
+
+
+def test_a_further_catalogue_gives_the_plant_a_further_language(broker, page, tmp_path):
+    translated = {"kind": "predicted", "messages": {"en": "Soon", "ru": "Скоро", "de": "Bald"}}
+    untranslated = {"kind": "shift", "message": "Скачок", "messages": {"en": "A shift", "ru": "Скачок"}}
+    with broker.start().subscribed("none") as client:
+        client.publish("dopusk/a/summary", summary("warning", alerts=[translated, untranslated]), retain=True)
+        client.publish("dopusk/b/summary", summary("fine", usage_left=1), retain=True)
+        client.publish("dopusk/c/summary", summary("fine", usage_left=1021), retain=True)
+    port = free_port()
+    arguments = "fleet", "--mqtt", broker.url, "--language", "de", "--listen", f"127.0.0.1:{port}"
+    usage_left = page.locator("tbody td:nth-child(4)")
+    with command(*arguments, program=dopusk_with_german(tmp_path)):
+        open_page(page, port)
+        expect(page.locator("#title")).to_have_text("Zellen: 3")
+        expect(page.locator("tr.warning .alerts p")).to_have_text(["Bald", "A shift"])
+        expect(usage_left).to_have_text(["21 Teile", "1 Teil", "1.021 Teile"])
+        page.select_option("#language", "ru")
+        expect(usage_left).to_have_text(["21 деталь", "1 деталь", "1 021 деталь"])
         page.goto("about:blank")

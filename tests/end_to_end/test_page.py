@@ -2,25 +2,73 @@
 
 import contextlib
 import re
+import shutil
 import signal
 import subprocess
+import sys
 
 import tomli_w
 from playwright.sync_api import expect
 
 from dopusk.core.records import Command
 from dopusk.daemon.control.socket import ask_daemon
+from tests.support.browser import browsing
 from tests.support.cell import DOPUSK, json_lines
 from tests.support.servers import free_port, is_listening
+from tests.support.shared import ROOT
 from tests.support.stand import LONG, Rig
 from tests.support.waiting import until
 
 NAME = "<img src=x onerror=alert(1)> Ø&amp;"
 
+GERMAN = r"""
+msgid ""
+msgstr ""
+"Language: de\n"
+"Plural-Forms: nplurals=2; plural=(n != 1);\n"
+"Content-Type: text/plain; charset=utf-8\n"
+
+msgctxt "condition"
+msgid "Fine"
+msgstr "In Ordnung"
+
+msgid "Chance of a good part {probability}"
+msgstr "Gutteil: {probability}"
+
+msgctxt "usage unit"
+msgid "part"
+msgid_plural "parts"
+msgstr[0] "Teil"
+msgstr[1] "Teile"
+
+msgctxt "page"
+msgid "Limited by {parameter}"
+msgstr "Begrenzt durch {mistyped}"
+
+msgctxt "plant"
+msgid "Cells"
+msgstr "Zellen"
+"""
+
+
+def dopusk_with_german(folder):
+    """The words that start `dopusk` as if core/locale/de.po had been added."""
+    catalogues = shutil.copytree(ROOT / "core/locale", folder / "locale")
+    (catalogues / "de.po").write_text(GERMAN, encoding="utf-8")
+    script = f"""
+import pathlib
+from dopusk.core import translation
+translation._CATALOGUES = pathlib.Path({str(catalogues)!r})
+translation.languages.cache_clear()
+from dopusk.cli import main
+main()
+"""
+    return [sys.executable, "-c", script]
+
 
 @contextlib.contextmanager
-def command(*arguments):
-    with subprocess.Popen([DOPUSK, *map(str, arguments)], stdout=subprocess.PIPE, text=True) as process:
+def command(*arguments, program=(DOPUSK,)):
+    with subprocess.Popen([*program, *map(str, arguments)], stdout=subprocess.PIPE, text=True) as process:
         try:
             yield process
         finally:
@@ -107,10 +155,16 @@ def test_names_stay_text_actions_need_the_token_and_silence_shows(page, cell):
     page.goto("about:blank")
 
 
-def test_a_replay_has_the_page_and_no_buttons(page, cell):
+def two_tools(cell):
+    """A table of parts in which the second tool has 8 or 9 left. Its parameter is added to the cell's config."""
     rows = (f"{tool},{part},{part / 10 + (-1) ** part / 50}" for tool in (1, 2) for part in range(1, 41 - 10 * tool))
     (table := cell.folder / "parts.csv").write_text("\n".join(["tool,part,d", *rows]))
     cell.config["parameters"]["d"] = {"upper": 2.95, "usage": "part", "reset_on": "tool", "horizon": 3}
+    return table
+
+
+def test_a_replay_has_the_page_and_no_buttons(page, cell):
+    table = two_tools(cell)
     with command("replay", table, "-c", cell.save(), "--listen", f"127.0.0.1:{(port := free_port())}") as replay:
         open_page(page, port)
         until(lambda: traces(page).get("Measured") == 20)
@@ -120,6 +174,46 @@ def test_a_replay_has_the_page_and_no_buttons(page, cell):
         page.goto("about:blank")
         replay.terminate()
         assert replay.wait(30) == 0
+
+
+def test_a_further_catalogue_gives_a_further_language(page, cell):
+    table = two_tools(cell)
+    cell.config["cell"]["language"] = "de"
+    summary = page.locator("#summary")
+    port = free_port()
+    german = dopusk_with_german(cell.folder)
+    with command("replay", table, "-c", cell.save(), "--listen", f"127.0.0.1:{port}", program=german):
+        open_page(page, port)
+        # What the catalogue lacks, or has with a mistyped placeholder, stays in English.
+        expect(summary).to_contain_text(re.compile(r"In Ordnung.*Limited by d.*Gutteil: 0,9\d\d.*Left[89] Teile"))
+        expect(page.locator("html")).to_have_attribute("lang", "de")
+        expect(page.locator("#time")).to_have_text(re.compile(r"\d\d\.\d\d\.\d{4}, \d\d:\d\d:\d\d"))
+        expect(page.locator("#quality .shape-label-text").first).to_have_text("upper 2,95")
+        expect(page.locator("#language option")).to_have_text(["English", "Deutsch", "Русский"])
+        expect(page.locator("#language")).to_have_value("de")
+
+        page.select_option("#language", label="Русский")
+        expect(summary).to_contain_text(re.compile(r"Норма.*Осталось[89] деталей"))
+        open_page(page, port)  # the choice is remembered, and comes before the cell's language
+        expect(summary).to_contain_text("Норма")
+        page.goto(f"http://127.0.0.1:{port}/?lang=de")
+        expect(summary).to_contain_text("In Ordnung")
+        page.goto("about:blank")
+
+
+def test_the_browser_chooses_the_language_if_nobody_else_has(cell):
+    table = two_tools(cell)
+    port = free_port()
+    german = dopusk_with_german(cell.folder)
+    with (
+        command("replay", table, "-c", cell.save(), "--listen", f"127.0.0.1:{port}", program=german),
+        browsing(locale="de-AT") as page,
+    ):
+        open_page(page, port)
+        expect(page.locator("#summary")).to_contain_text("In Ordnung")
+        page.goto(f"http://127.0.0.1:{port}/?lang=xx")
+        expect(page.locator("#summary")).to_contain_text("In Ordnung")
+        page.goto("about:blank")
 
 
 def test_a_double_click_on_stop_counts_as_one_and_a_load_can_be_taken_off(page, cell):

@@ -21,7 +21,7 @@ EXACT = "alerts", "status", "summary", "reliability", "failures", "replies", "st
 
 @pytest.fixture(autouse=True)
 def lathe(cell, monkeypatch):
-    monkeypatch.setattr("dopusk.cli.setup.check_mqtt._ECHO_S", 1)
+    monkeypatch.setattr("dopusk.cli.setup.check_mqtt._ECHO_TIMEOUT_S", 1)
     monkeypatch.setattr("dopusk.cli.setup.check_mqtt._STRAGGLER_S", 0.05)
     cell.config["devices"]["post"] = {"driver": "json", "columns": ["d", "Ra"]}
     cell.config["parameters"] = {"d": {"upper": 20}, "Ra": {"upper": 2}}

@@ -82,7 +82,7 @@ def test_a_capture_is_shown_beside_its_meaning(cell, tmp_path):
 
 
 def test_a_wrong_layout_fails_and_is_told_what_would_fit(cell, tmp_path, monkeypatch):
-    monkeypatch.setattr("dopusk.cli.setup.capture.MOST_BYTES", 200)
+    monkeypatch.setattr("dopusk.cli.setup.capture.MAX_CAPTURE_BYTES", 200)
     cell.plug("box", Streamer(frame, b"!"), TABLE | {"layout": LAYOUT | {"checksum": "crc16-modbus"}})
     shown = run("frames", "-c", cell.save(), "--seconds", 30, "--save", tmp_path / "box.bin", "--json", status=1)
     assert (shown["frames"], shown["rows"][0]["problem"]) == (0, "wrong checksum")

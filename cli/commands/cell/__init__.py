@@ -1,0 +1,1 @@
+"""The commands of `dopusk cell`, on the reliability of the cell as a whole."""

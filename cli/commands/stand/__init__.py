@@ -1,0 +1,1 @@
+"""The commands of `dopusk stand`, which drive the test stand."""
