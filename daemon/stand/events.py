@@ -1,9 +1,10 @@
 """The stand's own records, some of which carry its memory so that the next start knows how it was left."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from ...core.records import Condition, StandEvent
+from ...core.records import Alert, Condition, StandEvent
 from ...core.translation import Text
 from ...drivers.tmcl.driver import TmclDriver
 from ..monitor.stand.memory import StandMemory
@@ -40,6 +41,12 @@ class StandEvents:
     def report_fault(self, text: Text, is_active: bool) -> None:
         """Raises or clears the alert `stand_fault`."""
         self._emit(Condition.saying(self._now_ns(), "stand_fault", self._driver.name, is_active, text))
+
+    def take_over(self, alerts: Iterable[Alert]) -> None:
+        """Raises again the stand's alerts that are open under a name which its controller no longer has."""
+        for alert in alerts:
+            if alert.kind in ("stand_fault", "stand_loaded") and alert.subject != self._driver.name:
+                self._emit(Condition.saying(self._now_ns(), alert.kind, self._driver.name, True, alert.words))
 
     def _known(self) -> dict[str, Any]:
         return {**vars(self._memory), "controller_mark": self._driver.mark}

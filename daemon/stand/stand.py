@@ -55,20 +55,20 @@ class Stand:
     def __init__(
         self,
         driver: TmclDriver,
-        live: Status,
+        cell_status: Status,
         record: Callable[[Input], Awaitable[None]],
         was_moving: bool,
         memory: StandMemory,
     ) -> None:
-        open_alerts = {alert.kind: alert.words for alert in live.alerts.values()}
-        settings = live.config.stand or StandSettings()
-        sensors = Sensors(live.config, driver.context.clock)
+        open_alerts = {alert.kind: alert.words for alert in cell_status.alerts.values()}
+        settings = cell_status.config.stand or StandSettings()
+        sensors = Sensors(cell_status.config, driver.context.clock)
         supervisor = LoadSupervisor(driver, sensors, settings, memory, open_alerts.get("stand_loaded"))
 
         self.fault = open_alerts.get("stand_fault")
         """The text of the latched fault, until it is reset."""
         self._driver = driver
-        self._cell = live
+        self._cell = cell_status
         self._record = record
         self._memory = memory
         self._settings = settings
@@ -76,7 +76,7 @@ class Stand:
         self._supervisor = supervisor
         self._unloader = Unloader(driver, sensors, supervisor, settings, memory)
         self._events = StandEvents(driver, memory)
-        self._view = StatusView(driver, sensors, supervisor, settings, live)
+        self._view = StatusView(driver, sensors, supervisor, settings, cell_status)
         self._state = State.AT_REST
         self._motion: Motion | None = None
         """The present motion, or else the last one."""
@@ -84,9 +84,10 @@ class Stand:
         self._is_closing = False
         self._last_commit_s = time.monotonic()
 
+        self._events.take_over(cell_status.alerts.values())
         driver.resume(memory.controller_mark, was_moving)
         driver.subscribe(self)
-        live.listeners.append(self._notice)
+        cell_status.listeners.append(self._notice)
         if was_moving:
             supervisor.resume(_DAEMON_ENDED, is_still=False)
             self.trip(capitalised(_DAEMON_ENDED))

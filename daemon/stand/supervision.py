@@ -194,7 +194,7 @@ class LoadSupervisor:
         if not press or steps is None or memory.free_steps is None or memory.may_have_slipped:
             return memory.is_free
         steps_past_free = (steps - memory.free_steps) * math.copysign(1, press.mm_per_step)
-        return memory.is_free or steps_past_free <= NEAR_STEPS
+        return steps_past_free <= NEAR_STEPS  # another program may have moved the press since it was found free
 
     def _has_lasted(self, found: LoadState) -> bool:
         """Whether a finding counts. The first after a motion does at once, and one that differs from it must last."""

@@ -14,11 +14,14 @@ from .moves import come_to_rest, go_to, is_at
 from .sensors import Sensors
 from .supervision import LoadState, LoadSupervisor
 
-_STEP_SHARE = 0.1
-"""One step back is worth at most this share of `max_load_n`, which bounds the harm of a press that is reversed."""
+_STEP_FRACTION = 0.1
+"""One step back is worth at most this fraction of `max_load_n`, which bounds the harm of a press that is reversed."""
 
 _MOST_IDLE_STEPS = 3
 """Backlash may swallow a step or two. If the load has not fallen after this many, it does not come from the press."""
+
+_AIMED_FRACTION_OF_FREE = 0.5
+"""Unloading aims well under the load at which the alert clears, or the sensor's noise might keep that open."""
 
 _LOOKS_AT_FREE_PLACE = 2
 """A press that is still braking may pass the free place only after the first look, so there is a second."""
@@ -90,13 +93,15 @@ class Unloader:
         least_n = math.inf
         idle_steps = 0
         await self._driver.arm()
-        while (load_n := await self._weigh()) >= stand.off_n:
+        while (load_n := await self._weigh()) >= _AIMED_FRACTION_OF_FREE * stand.free_n:
             has_fallen = load_n < least_n - stand.free_n
             idle_steps = 0 if has_fallen else idle_steps + 1
             least_n = min(least_n, load_n)
             is_growing = load_n > least_n + stand.touch_n
             is_at_end = press.position_mm < lowest_mm or is_at(press, lowest_mm)
             if is_growing or idle_steps >= _MOST_IDLE_STEPS or is_at_end:
+                if load_n < stand.off_n:
+                    return  # what is left is the sensor's zero
                 raise OperationError(
                     _(
                         "The load is {load:.4g} N and does not come off as the press goes back; "
@@ -104,7 +109,7 @@ class Unloader:
                         load=load_n,
                     )
                 )
-            step_n = min(load_n + stand.touch_n, _STEP_SHARE * stand.max_load_n)
+            step_n = min(load_n + stand.touch_n, _STEP_FRACTION * stand.max_load_n)
             target_mm = max(press.position_mm - step_n / stand.stiffness_n_mm, lowest_mm)
             await go_to(press, target_mm, past_travel=True)
 

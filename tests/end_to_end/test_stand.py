@@ -301,3 +301,16 @@ async def test_the_network_can_always_stop_but_starts_only_if_allowed(rig, cell,
     assert [reply["ok"] for reply in heard.json("dopusk/lathe/replies")] == [allowed, False, True]
     assert bool(rig.slide.position) == allowed
     assert rig.slide.position < 50 * 5120
+
+
+async def test_its_alerts_stay_open_when_the_controller_is_renamed(rig, cell):
+    def open_alerts():
+        return {(alert.kind, alert.subject) for alert in rig.live.alerts.values()}
+
+    async with rig.served():
+        rig.pair.extra_load_n = 600
+        await eventually(lambda: len(open_alerts()) == 2)
+    rig.pair.extra_load_n = 100
+    cell.config["devices"]["tmcm"] = cell.config["devices"].pop("controller")
+    async with rig.served():
+        await eventually(lambda: open_alerts() == {("stand_fault", "tmcm"), ("stand_loaded", "tmcm")})

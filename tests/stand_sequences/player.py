@@ -71,7 +71,8 @@ class Player:
         stops = self._stops
         was_at_rest = len([each for each in self._commands if not each.done()]) == 1
         problem = await world.command(action.kind, action.keys) or ""
-        is_overloaded = "over its limit" in problem and world.peak_since_command_n > MAX_LOAD_N
+        is_motion = action.kind != "reset"  # which is refused in the same words, and moves nothing
+        is_overloaded = is_motion and "over its limit" in problem and world.peak_since_command_n > MAX_LOAD_N
         is_stopped_program = action.kind == "run" and "was stopped" in problem
         is_alone = all(each.done() or each is asyncio.current_task() for each in self._commands)
         is_promised = self._is_faultless and was_at_rest and is_alone and self._stops - stops < 2

@@ -9,7 +9,8 @@ from dopusk.core.errors import InputError
 from dopusk.daemon.monitor import Monitor
 from dopusk.daemon.stand.requests import StandRequest
 
-from .virtual import virtual_world
+from .script import FAULTS, VIRTUAL_FAULTS, script_of
+from .virtual import play_virtually, virtual_world
 
 RUN = {"program": {"steps": [{"speed_mm_s": 20, "load_n": 220, "until": {"time_s": 8}}]}}
 
@@ -163,3 +164,23 @@ def test_unloading_gives_up_on_a_load_that_does_not_come_from_the_press(play):
             await world.owner.stand.obey(StandRequest(action="stand", command="unload"), remote=True)
 
     play(case)
+
+
+def test_a_press_that_another_program_has_moved_is_not_taken_for_free_without_its_sensor(play):
+    async def case(world):
+        assert not await jog_press(world, 0.6)
+        loaded_steps = world.controller.motors[1].position
+        assert not await world.command("unload", {})
+        world.controller.motors[1].position = loaded_steps
+        await world.suffer("box", how="silent")
+        await world.command("reset", {})
+        assert "may still be loaded" in world.load_report().alert.message
+        assert not await world.command("unload", {})
+        assert world.load_n() < 2
+
+    play(case, has_daemon=False)
+
+
+def test_an_unloading_does_not_end_on_the_edge_of_what_clears_the_alert():
+    seed = 2296  # its press comes back to a place where 2.0 N are left
+    assert play_virtually(script_of(seed, FAULTS + VIRTUAL_FAULTS), seed, has_daemon=True)["alerts"]
