@@ -20,8 +20,8 @@ _WRITTEN_IN_PLACE = ("lock", ".sqlite", ".sqlite-wal", ".sqlite-shm", ".sqlite-j
 _READ_OR_REPLACED = (".json", ".sqlite", ".sqlite-wal")
 """The endings of cursors and earlier sessions. To replace or delete one takes only the folder's rights."""
 
-_OWN_PACKAGES = ("analysis", "daemon", "drivers", "protocols")
-"""The folders of our own code that the daemon imports. In an editable installation they lie outside the environment."""
+_OWN_PACKAGES = ("analysis", "cli", "core", "daemon", "drivers", "fleet", "protocols", "reports", "simulators")
+"""The folders of our own code. In an editable installation they lie outside the environment."""
 
 
 class Need(NamedTuple):
