@@ -30,7 +30,8 @@ def fit(
 ) -> None:
     """Fit a quality parameter to the cutting conditions, test the model, and say whether it can be used."""
     from ...daemon.config.model_file import ModelFile, save_model
-    from ..views.fits import fit_json, fit_table
+    from ..loaders.experiment_table import fit_table
+    from ..views.fits import fit_json
 
     if not are_different_files(file, save, plot):
         raise InputError("the table, --save and --plot must be different files")
