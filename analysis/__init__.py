@@ -1,4 +1,18 @@
-"""The mathematics, on NumPy and SciPy. No I/O and no clock, so it is usable from a notebook."""
+"""The mathematics, on NumPy and SciPy. It has no I/O and no clock, so it is usable from a notebook.
+
+The names in `__all__` are public. They come from these packages:
+
+    signals       a sensor's samples into forces, temperatures, sound levels, cuts, friction and wear
+    texture       a stylus trace into Ra, Rz and the other parameters of a surface
+    spc           the capability indices of a process
+    regression    models of a quality parameter against the cutting conditions
+    doe           plans of experiments, and the probability of a good part at given settings
+    prognostics   when a drifting parameter will leave its tolerance
+    reliability   failures, repairs, cycle time, risk and spares of a whole cell
+
+The modules beside them hold what several share: tolerances, formulas, joint probabilities, significance tests, groups
+of rows, and the names of array types.
+"""
 
 from .doe.cnc import CncProgram, cnc_program
 from .doe.delta_curves import delta_curves

@@ -107,4 +107,4 @@ def _deltas_up_to(needed_delta: float) -> FloatArray:
     at_least = min(needed_delta, _MAX_DELTA)
     last_delta = next(delta for delta in _ROUND_DELTAS if delta >= at_least)
     step = last_delta / _CURVE_STEPS
-    return (step * np.arange(_CURVE_STEPS + 1)).round(_KEPT_DIGITS)
+    return (step * np.arange(_CURVE_STEPS + 1, dtype=np.float64)).round(_KEPT_DIGITS)

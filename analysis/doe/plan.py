@@ -223,7 +223,7 @@ def _choose_fraction(names: Sequence[str], corners: int | None, generators: Sequ
 def _coded_points(corner_points: FloatArray, axial_distance: float | None) -> FloatArray:
     """Returns a row for each point in standard order: the corners, then any axial points, and last the centre."""
     factor_count = corner_points.shape[1]
-    blocks = [corner_points]
+    blocks: list[np.ndarray] = [corner_points]
     if axial_distance:
         axial_points = np.kron(np.eye(factor_count), [[-axial_distance], [axial_distance]])
         blocks.append(axial_points)

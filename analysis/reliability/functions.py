@@ -1,4 +1,7 @@
-"""The probability that a cell performs each of its functions: the scheme-functional method, and structures."""
+"""The probability that a cell performs each of its functions: the scheme-functional method, and structures.
+
+A table says, for each failure mode of each unit, which of the cell's functions survive it. See docs/cell.md.
+"""
 
 import math
 from collections import Counter
@@ -9,43 +12,63 @@ import numpy as np
 
 from ..arrays import FloatArray
 
-_MOST_REPEATED = 16  # each one doubles the work
+_MAX_REPEATED_UNITS = 16
+"""The most units that may appear more than once in a structure. Each one doubles the work."""
+
+_PROBABILITY_TOLERANCE = 1e-9
+"""The modes of a unit may add up to this much more than its probability of failure, for rounding."""
+
+_Probability = float | FloatArray
+"""A probability, or an array of them with an axis for the two states of each repeated unit."""
 
 
 @dataclass(frozen=True)
 class UnitMode:
-    """One way in which a unit fails, with the functions that survive it."""
+    """One way in which a unit fails."""
 
     name: str
+
     probability: float
+    """The probability that the unit fails in this way within the time in question."""
+
     harmless_to: Collection[str] = ()
+    """The names of the functions that survive it."""
 
 
 @dataclass(frozen=True)
 class Unit:
-    """Its modes exclude one another. What they leave of 1 − reliability stops every function that needs the unit."""
+    """A piece of a cell's equipment that either works or fails, in one way at most."""
 
     reliability: float
+    """The probability that it does not fail at all within the time in question."""
+
     modes: Sequence[UnitMode] = ()
+    """Its known ways to fail. What they leave of 1 − reliability stops every function that needs the unit."""
 
     def __post_init__(self) -> None:
-        if not all(0 <= each <= 1 for each in (self.reliability, *(mode.probability for mode in self.modes))):
+        mode_probabilities = [mode.probability for mode in self.modes]
+        if not all(0 <= probability <= 1 for probability in [self.reliability, *mode_probabilities]):
             raise ValueError("a probability must be from 0 to 1")
-        if (listed := sum(mode.probability for mode in self.modes)) > 1 - self.reliability + 1e-9:
-            raise ValueError(f"its modes add up to {listed:.6g}, but it fails with only {1 - self.reliability:.6g}")
+        listed = sum(mode_probabilities)
+        unreliability = 1 - self.reliability
+        if listed > unreliability + _PROBABILITY_TOLERANCE:
+            raise ValueError(f"its modes add up to {listed:.6g}, but it fails with only {unreliability:.6g}")
 
     def harm(self, function: str) -> float:
-        """The probability of a failure that matters to this function."""
+        """Returns the probability of a failure that matters to this function."""
         harmless = sum(mode.probability for mode in self.modes if function in mode.harmless_to)
         return max(0.0, 1 - self.reliability - harmless)
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Works while `at_least` of its members do. A member is a unit's name or another structure."""
+    """A k-out-of-n block of a reliability diagram, which works while enough of its members do."""
 
     at_least: int
+    """How many members must work."""
+
     members: Sequence["str | Structure"]
+    """Each is the name of a unit, or another structure."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.at_least <= len(self.members):
@@ -53,90 +76,143 @@ class Structure:
 
     @staticmethod
     def series(*members: "str | Structure") -> "Structure":
+        """Returns the structure that needs all of its members."""
         return Structure(len(members), members)
 
     @staticmethod
     def parallel(*members: "str | Structure") -> "Structure":
+        """Returns the structure that needs any one of its members."""
         return Structure(1, members)
 
     def units(self) -> Iterator[str]:
+        """Yields the name of each unit at any depth, as often as it appears."""
         for member in self.members:
-            yield from [member] if isinstance(member, str) else member.units()
+            if isinstance(member, str):
+                yield member
+            else:
+                yield from member.units()
 
     def survives(self, unit: str) -> bool:
-        """Whether it works with this unit alone failed."""
-        return not _failure(self, {name: float(name == unit) for name in self.units()})
+        """Says whether the structure works when this unit alone has failed."""
+        only_this_failed = {name: 1.0 if name == unit else 0.0 for name in self.units()}
+        return not _failure_if_independent(self, only_this_failed)
 
     def repeated(self) -> list[str]:
-        """The units that appear more than once, unless they are too many to solve exactly."""
+        """Returns the units that appear more than once. Raises ValueError if they are too many to solve exactly."""
         names = [name for name, count in Counter(self.units()).items() if count > 1]
-        if len(names) > _MOST_REPEATED:
-            raise ValueError(f"{len(names)} units appear more than once, and {_MOST_REPEATED} is the most; regroup it")
+        if len(names) > _MAX_REPEATED_UNITS:
+            raise ValueError(
+                f"{len(names)} units appear more than once, and {_MAX_REPEATED_UNITS} is the most; regroup it"
+            )
         return names
 
 
 @dataclass(frozen=True)
 class Importance:
-    """`birnbaum` is P with the unit sound less P with it failed, and `gain` the rise of P if it never failed.
-
-    `criticality` is that gain as a share of 1 − P: how much of the function's failure the unit decides.
-    """
+    """How much one unit matters to P, the probability that a function is performed."""
 
     birnbaum: float
+    """P with the unit sound, less P with it failed."""
+
     gain: float
+    """The rise of P if the unit never failed."""
+
     criticality: float
+    """That gain as a share of 1 − P: how much of the function's failure the unit decides."""
 
 
 @dataclass(frozen=True)
 class FunctionReliability:
-    """`importance` has the most critical unit first."""
+    """The probability that a cell performs one function."""
 
     probability: float
+    """The exact probability."""
+
     first_order: float
+    """The probability that the function is performed and at most one of its units has failed."""
+
     importance: dict[str, Importance]
+    """By the unit's name, with the most critical unit first."""
 
 
 def function_reliability(
     function: str, units: Mapping[str, Unit], structure: Structure | None = None
 ) -> FunctionReliability:
-    """For independent units, all in series unless a structure is given: exactly, P = ∏(Pⱼ + Σqⱼᵥ) over harmless modes.
+    """Returns the probability that a cell performs a function, and how much each unit matters to it.
 
-    The first order, ∏Pⱼ · (1 + Σ qⱼᵥ/Pⱼ), allows one failure at a time. In a structure it also counts as harmless the
-    failure of a unit that the others cover.
+    The units fail independently. The function needs all of them, unless a structure says otherwise. With Pⱼ the
+    reliability of unit j, and qⱼᵥ the probabilities of its harmless modes, units in series give
+
+        exactly: ∏(Pⱼ + Σ qⱼᵥ)        to the first order: ∏Pⱼ · (1 + Σ qⱼᵥ/Pⱼ)
+
+    The second is the scheme-functional method as it is printed, which allows one failure at a time (docs/cell.md). In a
+    structure it also counts as harmless the failure of a unit that the others cover.
+
+    Raises ValueError if the structure names a unit that is not in `units`.
     """
-    whole = structure or Structure.series(*units)
-    uses, repeated = dict.fromkeys(whole.units()), whole.repeated()
-    for name in uses.keys() - units.keys():
-        raise ValueError(f'there is no unit "{name}"')
-    harms = {name: units[name].harm(function) for name in uses}
-    failure = _exact_failure(whole, harms, repeated)
-    importance, first_order = {}, math.prod(units[name].reliability for name in uses)
+    structure = structure or Structure.series(*units)
+    repeated = structure.repeated()
+    used_units = {}
+    for name in structure.units():
+        if name not in units:
+            raise ValueError(f'there is no unit "{name}"')
+        used_units[name] = units[name]
+    harms = {name: unit.harm(function) for name, unit in used_units.items()}
+    failure = _failure_probability(structure, harms, repeated)
+
+    importance = {}
     for name, harm in harms.items():
-        failed, sound = (_exact_failure(whole, harms | {name: state}, repeated) for state in (1.0, 0.0))
-        birnbaum = max(0.0, failed - sound)
-        importance[name] = Importance(birnbaum, birnbaum * harm, birnbaum * harm / failure if failure else 0.0)
-        survived = 1 - units[name].reliability - (0 if whole.survives(name) else harm)
-        first_order += survived * math.prod(units[each].reliability for each in uses if each != name)
-    ranked = sorted(importance.items(), key=lambda item: -item[1].gain)
-    return FunctionReliability(1 - failure, first_order, dict(ranked))
+        failure_if_failed = _failure_probability(structure, harms | {name: 1.0}, repeated)
+        failure_if_sound = _failure_probability(structure, harms | {name: 0.0}, repeated)
+        birnbaum = max(0.0, failure_if_failed - failure_if_sound)
+        gain = birnbaum * harm
+        importance[name] = Importance(birnbaum, gain, criticality=gain / failure if failure else 0.0)
+    most_critical_first = sorted(importance, key=lambda name: importance[name].gain, reverse=True)
+
+    return FunctionReliability(
+        probability=1 - failure,
+        first_order=_first_order_probability(structure, used_units, harms),
+        importance={name: importance[name] for name in most_critical_first},
+    )
 
 
-def _exact_failure(structure: Structure, harms: Mapping[str, float], repeated: Sequence[str]) -> float:
-    """Branches that share a unit are independent once its state is given, so each such unit gets an axis of states."""
-    states = np.meshgrid(*([0.0, 1.0] for _ in repeated), indexing="ij", sparse=True)
-    failure = np.asarray(_failure(structure, {**harms, **dict(zip(repeated, states, strict=True))}))
+def _first_order_probability(structure: Structure, units: Mapping[str, Unit], harms: Mapping[str, float]) -> float:
+    """Returns the probability that no unit fails, or that just one does and the function survives it."""
+    probability = math.prod(unit.reliability for unit in units.values())
+    for name, unit in units.items():
+        fatal_failure = 0 if structure.survives(name) else harms[name]
+        survivable_failure = 1 - unit.reliability - fatal_failure
+        others_work = math.prod(other.reliability for other_name, other in units.items() if other_name != name)
+        probability += survivable_failure * others_work
+    return probability
+
+
+def _failure_probability(structure: Structure, harms: Mapping[str, float], repeated: Sequence[str]) -> float:
+    """Returns the exact probability that the structure fails, from each unit's probability of a harmful failure.
+
+    Branches that share a unit are independent once its state is given. So each repeated unit gets an array axis with
+    its two states, and the results are then averaged over those axes.
+    """
+    sound_or_failed = [0.0, 1.0]
+    states = np.meshgrid(*(sound_or_failed for _ in repeated), indexing="ij", sparse=True)
+    given_states = dict(zip(repeated, states, strict=True))
+    failure = np.asarray(_failure_if_independent(structure, {**harms, **given_states}))
     for name in repeated:
-        failure = (1 - harms[name]) * failure[0] + harms[name] * failure[1]
+        if_sound, if_failed = failure
+        failure = (1 - harms[name]) * if_sound + harms[name] * if_failed
     return float(failure)
 
 
-def _failure(member: str | Structure, harms: Mapping[str, float | FloatArray]) -> float | FloatArray:
+def _failure_if_independent(member: str | Structure, harms: Mapping[str, _Probability]) -> _Probability:
+    """Returns the probability that a unit or a structure fails, if all its members fail independently."""
     if isinstance(member, str):
         return harms[member]
-    fatal = len(member.members) - member.at_least + 1
-    at_least: list[float | FloatArray] = [1.0, *[0.0] * fatal]
-    for each in member.members:
-        fails = _failure(each, harms)
-        for count in range(fatal, 0, -1):
-            at_least[count] = at_least[count] * (1 - fails) + at_least[count - 1] * fails
-    return at_least[fatal]
+    fatal_count = len(member.members) - member.at_least + 1
+    # Entry k is the probability that k or more have failed among the members that were taken so far.
+    at_least_failed: list[_Probability] = [0.0] * (fatal_count + 1)
+    at_least_failed[0] = 1.0
+    for inner in member.members:
+        fails = _failure_if_independent(inner, harms)
+        for count in range(fatal_count, 0, -1):
+            at_least_failed[count] = at_least_failed[count] * (1 - fails) + at_least_failed[count - 1] * fails
+    return at_least_failed[fatal_count]

@@ -1,4 +1,7 @@
-"""The risk and reliability of elements in series that are not repaired, each with its spares."""
+"""The risk and reliability of elements in series that are not repaired, each with its spares (docs/cell.md).
+
+The first element to run out of spares stops the system and costs its loss. The risk is the expected loss.
+"""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -12,24 +15,45 @@ from scipy import optimize, special
 from ..arrays import FloatArray
 
 Standby = Literal["hot", "cold"]
+"""A hot spare runs and can fail from the start. A cold one waits unharmed until it is needed."""
+
 USUAL_MAX_SPARES = 30
-MOST_SPARES = 100  # with more, a cold element's density is too narrow for the quadrature
+"""An element's `max_spares` by default. The work of a search for the cheapest spares grows with it."""
+
+MOST_SPARES = 100
+"""The highest `max_spares` that is allowed. With more, a cold element's density is too narrow for the quadrature."""
+
+_NODES_PER_PANEL = 20
+"""The order of the Gauss-Legendre rule in each panel of the quadrature."""
+
+_MEAN_LIVES_IN_FIRST_PANEL = 4
+"""The first panel is no longer than this many mean lives of the system without spares."""
+
+_TIME_PRECISION = 1e-12
+"""The relative precision to which the time of a given reliability is found."""
 
 
 @dataclass(frozen=True)
 class Element:
-    """Fails at a constant `rate`, and `loss` is lost if it is what stops the system. `cost` is that of a spare.
-
-    A hot spare runs and can fail from the start; a cold one waits unharmed. The switch to either never fails.
-    `spares` are fitted already, and count towards `max_spares`.
-    """
+    """A part of a system that fails at a constant rate, and may have spares. The switch to a spare never fails."""
 
     rate: float
+    """Its failures per unit of time, which is 1 over its mean life."""
+
     loss: float
+    """What is lost if it is this element that stops the system."""
+
     cost: float = 1
+    """The cost of one more spare."""
+
     standby: Standby = "hot"
+    """A hot spare runs and can fail from the start. A cold one waits unharmed."""
+
     spares: int = 0
+    """The number of spares that are fitted already."""
+
     max_spares: int = USUAL_MAX_SPARES
+    """The most spares that it can have, with those that are fitted."""
 
     def __post_init__(self) -> None:
         if not (0 <= self.rate < math.inf and 0 <= self.loss < math.inf and 0 < self.cost < math.inf):
@@ -40,110 +64,178 @@ class Element:
             raise ValueError('standby must be "hot" or "cold"')
 
     def survival(self, spares: ArrayLike, times: ArrayLike) -> FloatArray:
-        """Hot, 1 − (1 − e^(−λt))^(m+1); cold, Erlang's law of order m + 1."""
-        count, exposure = np.add(spares, 1), np.multiply(self.rate, times)
+        """Returns the probability that the element, with m `spares`, still works at these times.
+
+        With hot spares it is 1 − (1 − e^(−λt))^(m+1). With cold ones, the life is Erlang of order m + 1.
+        """
+        copies = np.add(spares, 1)
+        exposure = np.multiply(self.rate, times)
         if self.standby == "cold":
-            return special.gammaincc(count, exposure)
-        return -np.expm1(special.xlog1py(count, -np.exp(-exposure)))
+            return special.gammaincc(copies, exposure)
+        log_all_failed = special.xlog1py(copies, -np.exp(-exposure))
+        return -np.expm1(log_all_failed)
 
     def density(self, spares: ArrayLike, times: ArrayLike) -> FloatArray:
-        count, exposure = np.add(spares, 1), np.multiply(self.rate, times)
+        """Returns the probability density that the element runs out of spares at these times."""
+        copies = np.add(spares, 1)
+        exposure = np.multiply(self.rate, times)
         if self.standby == "cold":
-            return self.rate * np.exp(special.xlogy(spares, exposure) - exposure - special.gammaln(count))
-        return count * self.rate * np.exp(-exposure) * np.power(-np.expm1(-exposure), spares)
+            log_on_last_copy = special.xlogy(spares, exposure) - exposure - special.gammaln(copies)
+            return self.rate * np.exp(log_on_last_copy)
+        others_have_failed = np.power(-np.expm1(-exposure), spares)
+        return copies * self.rate * np.exp(-exposure) * others_have_failed
 
 
 @dataclass(frozen=True)
 class SystemRisk:
-    """`cost` is that of the spares beyond those fitted. `element_risks` add up to `risk`."""
+    """The risk and the reliability of a system with one choice of spares."""
 
     spares: dict[str, int]
+    """Each element's number of spares."""
+
     cost: float
+    """The cost of the spares beyond those that are fitted already."""
+
     risk: float
+    """The expected loss within the time."""
+
     reliability: float
+    """The probability that the system works for the whole time."""
+
     element_risks: dict[str, float]
+    """Each element's part of `risk`."""
 
 
 class RiskTable:
-    """Each element's survival and loss density, by number of spares and by node of one quadrature over the time."""
+    """The integrands of the risk, worked out once for every number of spares, so that plans can be compared quickly.
+
+    A plan is a number of spares for each element, in the order of `elements`.
+    """
 
     def __init__(self, elements: Mapping[str, Element], time: float) -> None:
-        total = sum(each.rate for each in elements.values())
-        if not elements or not time > 0 or not math.isfinite(total * time):
+        total_rate = sum(element.rate for element in elements.values())
+        if not elements or not time > 0 or not math.isfinite(total_rate * time):
             raise ValueError("at least one element is needed, and a finite time over 0")
-        self.elements, self.time = elements, time
-        times, weights = _quadrature(total, time)
-        counts = [(each, np.arange(each.max_spares + 1)[:, None]) for each in elements.values()]
-        self.survivals = [each.survival(spares, times) for each, spares in counts]
-        self.losses = [each.loss * (each.density(spares, times) * weights) for each, spares in counts]
+        self.elements = elements
+        self.time = time
 
-    def rows(self, spares: Collection[int]) -> tuple[FloatArray, FloatArray]:
-        survivals = np.array([each[count] for each, count in zip(self.survivals, spares, strict=True)])
-        losses = np.array([each[count] for each, count in zip(self.losses, spares, strict=True)])
+        self.survivals: list[FloatArray] = []
+        """Each element's survival, with a row for each number of spares and a column for each node of the time."""
+
+        self.losses: list[FloatArray] = []
+        """Likewise, its loss times its density, and times the node's weight in the quadrature."""
+
+        nodes, weights = _quadrature(total_rate, time)
+        for element in elements.values():
+            spares = np.arange(element.max_spares + 1)[:, np.newaxis]
+            self.survivals.append(element.survival(spares, nodes))
+            self.losses.append(element.loss * (element.density(spares, nodes) * weights))
+
+    def rows(self, plan: Collection[int]) -> tuple[FloatArray, FloatArray]:
+        """Returns the survivals and the losses under a plan, each with a row for each element."""
+        survivals = np.array([table[spares] for table, spares in zip(self.survivals, plan, strict=True)])
+        losses = np.array([table[spares] for table, spares in zip(self.losses, plan, strict=True)])
         return survivals, losses
 
-    def risks(self, spares: Sequence[int]) -> FloatArray:
-        survivals, losses = self.rows(spares)
+    def risks(self, plan: Sequence[int]) -> FloatArray:
+        """Returns each element's risk under a plan: that it fails while all the others still work, times its loss."""
+        survivals, losses = self.rows(plan)
         return (losses * product_of_others(survivals)).sum(axis=1)
 
-    def judge(self, spares: Sequence[int]) -> SystemRisk:
-        named, risks = dict(zip(self.elements, map(int, spares), strict=True)), self.risks(spares)
-        cost = math.fsum(each.cost * (named[name] - each.spares) for name, each in self.elements.items())
-        reliability = float(system_reliability(self.elements, self.time, named))
-        return SystemRisk(named, cost, float(risks.sum()), reliability, dict(zip(named, risks.tolist(), strict=True)))
+    def evaluate(self, plan: Sequence[int]) -> SystemRisk:
+        """Returns the cost, the risk and the reliability of a plan."""
+        spares = {name: int(count) for name, count in zip(self.elements, plan, strict=True)}
+        risks = self.risks(plan)
+        costs = [element.cost * (spares[name] - element.spares) for name, element in self.elements.items()]
+        return SystemRisk(
+            spares=spares,
+            cost=math.fsum(costs),
+            risk=float(risks.sum()),
+            reliability=float(system_reliability(self.elements, self.time, spares)),
+            element_risks=dict(zip(self.elements, risks.tolist(), strict=True)),
+        )
 
 
 def system_risk(elements: Mapping[str, Element], time: float, spares: Mapping[str, int] | None = None) -> SystemRisk:
-    """R = Σ rᵢ ∫₀ᵗ fᵢ ∏ Pⱼ dτ over j ≠ i, the expected loss. With no spares it is Σ λᵢrᵢ · (1 − e^(−Λt)) / Λ."""
-    return RiskTable(elements, time).judge(_counts(elements, spares))
+    """Returns the expected loss of a system of independent elements in series, within this time.
+
+        R = Σ rᵢ ∫₀ᵗ fᵢ(τ) ∏ Pⱼ(τ) dτ, with the product over j ≠ i
+
+    Here rᵢ is an element's loss, and fᵢ and Pᵢ are its density and survival with its spares. With no spares that is
+    Σ λᵢrᵢ · (1 − e^(−Λt)) / Λ, where Λ = Σ λᵢ. See docs/cell.md.
+
+    `spares` gives other numbers of spares than the elements have. An element that it does not name keeps its own.
+    """
+    table = RiskTable(elements, time)
+    return table.evaluate(_plan_of(elements, spares))
 
 
 def system_reliability(
     elements: Mapping[str, Element], times: ArrayLike, spares: Mapping[str, int] | None = None
 ) -> FloatArray:
-    """P(t) = ∏ Pᵢ(t). An element that `spares` does not name keeps its own."""
-    counted = zip(elements.values(), _counts(elements, spares), strict=True)
-    return np.prod([each.survival(count, times) for each, count in counted], axis=0)
+    """Returns P(t) = ∏ Pᵢ(t), the probability that a system of independent elements in series still works.
+
+    `spares` gives other numbers of spares than the elements have. An element that it does not name keeps its own.
+    """
+    plan = _plan_of(elements, spares)
+    survivals = [element.survival(count, times) for element, count in zip(elements.values(), plan, strict=True)]
+    return np.prod(survivals, axis=0)
 
 
 def reliable_time(
     elements: Mapping[str, Element], probability: float, spares: Mapping[str, int] | None = None
 ) -> float | None:
-    """The time at which P(t) falls to `probability`. None if nothing ever fails."""
+    """Returns the time at which `system_reliability` falls to `probability`, or None if no element ever fails."""
     if not 0 < probability < 1:
         raise ValueError("the required probability must be between 0 and 1")
-    if not (total := sum(each.rate for each in elements.values())):
+    total_rate = sum(element.rate for element in elements.values())
+    if not total_rate:
         return None
 
-    def excess(exposure: float) -> float:
-        return float(system_reliability(elements, exposure / total, spares)) - probability
+    def excess_reliability(exposure: float) -> float:
+        """The exposure is the time in mean lives of the system without spares."""
+        return float(system_reliability(elements, exposure / total_rate, spares)) - probability
 
-    end = -math.log(probability)
-    while excess(end) > 0:
-        end *= 2
-    return optimize.root_scalar(excess, bracket=(0, end), xtol=1e-12 * end).root / total
+    late_exposure = -math.log(probability)  # the answer without spares, which can only make it later
+    while excess_reliability(late_exposure) > 0:
+        late_exposure *= 2
+    found = optimize.root_scalar(excess_reliability, bracket=(0, late_exposure), xtol=_TIME_PRECISION * late_exposure)
+    return found.root / total_rate
 
 
 def product_of_others(rows: FloatArray) -> FloatArray:
-    """For each row, the product of all the others. Dividing by it would fail where a survival is 0."""
+    """Returns, for each row, the product of all the other rows. Dividing by the row would fail where it is 0."""
+    of_earlier_rows = _product_of_earlier(rows)
+    of_later_rows = _product_of_earlier(rows[::-1])[::-1]
+    return of_earlier_rows * of_later_rows
+
+
+def _product_of_earlier(rows: FloatArray) -> FloatArray:
     ones = np.ones((1, rows.shape[1]))
-    before, after = (np.cumprod(np.vstack([ones, each]), axis=0)[:-1] for each in (rows, rows[::-1]))
-    return before * after[::-1]
+    return np.cumprod(np.vstack([ones, rows]), axis=0, dtype=np.float64)[:-1]
 
 
-def _counts(elements: Mapping[str, Element], spares: Mapping[str, int] | None) -> list[int]:
-    for name, count in (spares := spares or {}).items():
+def _plan_of(elements: Mapping[str, Element], spares: Mapping[str, int] | None) -> list[int]:
+    """Returns each element's number of spares: that in `spares`, or else its own."""
+    spares = spares or {}
+    for name, count in spares.items():
         if name not in elements:
             raise ValueError(f'there is no element "{name}"')
         if not 0 <= count <= elements[name].max_spares:
             raise ValueError(f"{name} can have from 0 to {elements[name].max_spares} spares")
-    return [spares.get(name, each.spares) for name, each in elements.items()]
+    return [spares.get(name, element.spares) for name, element in elements.items()]
 
 
 def _quadrature(total_rate: float, time: float) -> tuple[FloatArray, FloatArray]:
-    """Gauss-Legendre panels that double in length, so that the shortest life is resolved however long the time."""
-    halvings = math.ceil(math.log2(max(1, total_rate * time / 4)))
+    """Returns the nodes and the weights for an integral from 0 to `time`.
+
+    They are Gauss-Legendre panels that double in length, so that the shortest life is resolved however long the time.
+    """
+    halvings = math.ceil(math.log2(max(1, total_rate * time / _MEAN_LIVES_IN_FIRST_PANEL)))
     edges = np.append(0, time * 0.5 ** np.arange(halvings, -1, -1))
-    nodes, weights = special.roots_legendre(20)
-    halves = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
+    starts = edges[:-1, np.newaxis]
+    half_lengths = np.diff(edges)[:, np.newaxis] / 2
+    unit_nodes, unit_weights = special.roots_legendre(_NODES_PER_PANEL)
+    nodes = starts + half_lengths * (unit_nodes + 1)
+    weights = half_lengths * unit_weights
+    return nodes.ravel(), weights.ravel()

@@ -277,7 +277,7 @@ def steady_part(values: FloatArray, size: int, trim: float) -> slice:
 def _usual_level(levels: FloatArray) -> float:
     """Returns the median of the levels, each weighted by itself, so that a long, low lead-in weighs little."""
     ordered = np.sort(levels)
-    return ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
+    return float(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
 
 
 def _frame_rows(values: FloatArray, size: int) -> FloatArray:
