@@ -188,9 +188,11 @@ class ExponentialDrift:
         """
         if tolerance.margin(self.start) <= self.half_width:
             return 0.0
+        if not self.a or not self.start:  # the curve is flat
+            return None
         is_rising = self.a * self.start > 0
         last_safe_mean = tolerance.upper - self.half_width if is_rising else tolerance.lower + self.half_width
-        if not (self.a and 0 < last_safe_mean / self.start < math.inf):
+        if not 0 < last_safe_mean / self.start < math.inf:
             return None
         return (math.log(last_safe_mean / self.start) / self.a) ** (1 / self.b)
 

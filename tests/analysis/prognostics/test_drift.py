@@ -108,6 +108,10 @@ def test_the_exponential_law_at_the_edges(a, tolerance, usage):
     assert ExponentialDrift(1, a, 1, 0.1).critical_usage(tolerance) == pytest.approx(usage)
 
 
+def test_an_exponential_drift_from_zero_stays_there():
+    assert ExponentialDrift(start=0, a=0.1, b=1, half_width=0.1).critical_usage(Tolerance(-1, 1)) is None
+
+
 @pytest.mark.parametrize(("a", "b"), [(0.002, 1.3), (-0.05, 0.6)])
 def test_the_exponential_law_is_recovered_from_scattered_parts(a, b):
     usage = np.linspace(0, 100, 2000)
