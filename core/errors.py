@@ -13,8 +13,9 @@ class OperationError(Exception):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    """Words the end of a message about an unknown name. It offers the nearest known one, or else lists them all."""
     names = {name.casefold(): name for name in known}
     if nearest := get_close_matches(word.casefold(), names, n=1):
         return f'did you mean "{names[nearest[0]]}"?'
-    return f"known: {', '.join(names.values()) or 'none'}"
+    listed = ", ".join(names.values()) or "none"
+    return f"known: {listed}"

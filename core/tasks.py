@@ -1,4 +1,4 @@
-"""Jobs that run in the background for as long as a block lasts."""
+"""Running coroutines in the background for as long as a `with` block lasts."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,10 @@ Job = Coroutine[None, None, object]
 
 @contextlib.asynccontextmanager
 async def running(jobs: Iterable[Job]) -> AsyncIterator[list[asyncio.Task]]:
-    """Leaving the block cancels the jobs and waits for them. A job's failure ends the block, and is raised as it is."""
+    """Runs the jobs as tasks during the block. Leaving it cancels them, and waits until they have ended.
+
+    If a job fails, that ends the block too. Its exception is raised as it is, and not inside an `ExceptionGroup`.
+    """
     try:
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(job) for job in jobs]

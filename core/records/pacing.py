@@ -11,6 +11,7 @@ class ModelProgress:
     """
 
     time_ns: int
+    """When the daemon decided it."""
     done: int
     """How many jobs have been taken from the backlog since the cell's first start."""
     allowance: int | None
