@@ -1,13 +1,16 @@
-"""Factors as they are written on a command line or in a study file."""
+"""Reading the factors of an experiment or a study, as they are written on a command line or in a study file."""
 
 import re
 
 from ..core.text import parse_number, quoted
 
+_CALL = re.compile(r"\s*(?P<name>[\w-]+)\s*\((?P<arguments>.*)\)\s*")
+
 
 def parse_range(text: str) -> tuple[str, tuple[float, float] | None]:
-    """`feed=0.05:0.2`, or the name alone."""
-    name, equals, levels = (part.strip() for part in text.partition("="))
+    """Reads `feed=0.05:0.2` as a name and its lowest and highest levels. A name alone has None for its levels."""
+    name, equals, levels = text.partition("=")
+    name = name.strip()
     if name and not equals:
         return name, None
     match [parse_number(level) for level in levels.split(":")]:
@@ -17,9 +20,23 @@ def parse_range(text: str) -> tuple[str, tuple[float, float] | None]:
 
 
 def parse_call(text: str) -> tuple[str, list[str]]:
-    """`normal(0.1, 0.005)` as its name and arguments. With decimal commas, semicolons separate them."""
-    if not (found := re.fullmatch(r"\s*([\w-]+)\s*\((.*)\)\s*", text)):
+    """Reads `normal(0.1, 0.005)` as a name and its arguments. Any other text gives an empty name.
+
+    The name is returned in lower case, without hyphens and underscores. With decimal commas, semicolons must separate
+    the arguments.
+    """
+    found = _CALL.fullmatch(text)
+    if not found:
         return "", []
-    if ";" not in found[2] and re.search(r"\d,\d", found[2]) and "." not in found[2] and re.search(r",\s", found[2]):
+    arguments = found["arguments"]
+    separator = ";" if ";" in arguments else ","
+    if separator == "," and _has_both_kinds_of_comma(arguments):
         raise ValueError(f"{quoted(text)}: write decimal points, or put semicolons between the numbers")
-    return re.sub("[-_]", "", found[1].casefold()), [each.strip() for each in found[2].split(",;"[";" in found[2]])]
+    name = re.sub("[-_]", "", found["name"].casefold())
+    return name, [argument.strip() for argument in arguments.split(separator)]
+
+
+def _has_both_kinds_of_comma(arguments: str) -> bool:
+    """Whether commas seem to be decimal marks as well as separators, as in `0,1, 0,005`."""
+    has_decimal_comma = "." not in arguments and re.search(r"\d,\d", arguments)
+    return bool(has_decimal_comma and re.search(r",\s", arguments))

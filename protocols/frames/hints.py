@@ -1,72 +1,125 @@
-"""What captured bytes say about their layout, for somebody who is still working it out."""
+"""Guessing the layout of captured bytes, for somebody who is still working it out."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..binary_numbers import read_numbers
+from ..binary_numbers import ByteOrder, read_numbers
 from ..checksums import CHECKSUMS
 from .layout import Layout
 
-_MOST_BYTES, _LONGEST_GUESS, _FRAMES_TRIED = 1 << 16, 512, 16
+# These three bound the time that guessing takes.
+_MOST_BYTES = 1 << 16
+_LONGEST_GUESSED_FRAME = 512
+_MOST_FRAMES_CHECKED = 16
+
+# With fewer than these, a guess could fit by accident.
+_FEWEST_FRAMES_FOR_SIZE = 8
+_FEWEST_FRAMES_FOR_CHECKSUM = 4
+
+_FEWEST_SYNCS = 3
+"""A sync that occurs less often than this is taken to be wrong."""
+_CONSTANT_FRACTION = 0.9
+"""A byte counts as constant if it keeps its value in over this fraction of the frames. Some may be damaged."""
+_FITTING_FRACTION = 0.7
+"""A checksum fits if it is right in over this fraction of the frames."""
+_MOST_UNCOVERED_BYTES = 2
+"""How many bytes after the sync a checksum may leave out, as it may a length or a type."""
+_HIGH_BYTES = 0x00, 0xFF
+"""These are more often the high bytes of small numbers than a sync."""
 
 
-def guess_frame(data: bytes) -> tuple[int, int, bytes] | None:
-    """The shortest period at which some bytes keep their values, where they first are, and the longest run of them."""
+class FrameGuess(NamedTuple):
+    """What the frames in some captured bytes seem to be."""
+
+    size: int
+    start: int
+    """Where the first whole frame begins."""
+    sync: bytes
+    """The longest run of bytes that are the same in every frame."""
+
+
+def guess_frame(data: bytes) -> FrameGuess | None:
+    """Finds the shortest period at which some bytes, but not all, keep their values."""
     octets = np.frombuffer(data[:_MOST_BYTES], np.uint8)
-    for size in range(2, min(_LONGEST_GUESS, len(octets) // 8) + 1):
-        rows = octets[: len(octets) // size * size].reshape(-1, size)
-        steady = (rows[1:] == rows[:-1]).mean(axis=0) > 0.9
-        if steady.any() and not steady.all():
-            # Zeros and 0xff are more often the high bytes of small numbers than a sync.
-            marked = steady & ~np.isin(rows[0], (0, 0xFF))
-            twice = np.tile(marked if marked.any() else steady, 2)
-            lengths = [int(twice[at:].argmin()) for at in range(size)]
-            start = int(np.argmax(lengths))
-            return size, start, data[start : start + lengths[start]]
+    longest = min(_LONGEST_GUESSED_FRAME, len(octets) // _FEWEST_FRAMES_FOR_SIZE)
+    for size in range(2, longest + 1):
+        frame_count = len(octets) // size
+        rows = octets[: frame_count * size].reshape(frame_count, size)
+        is_constant = (rows[1:] == rows[:-1]).mean(axis=0) > _CONSTANT_FRACTION
+        if is_constant.any() and not is_constant.all():
+            is_likely_sync = is_constant & ~np.isin(rows[0], _HIGH_BYTES)
+            start, length = _longest_run(is_likely_sync if is_likely_sync.any() else is_constant)
+            return FrameGuess(size, start, data[start : start + length])
     return None
 
 
+def _longest_run(flags: np.ndarray) -> tuple[int, int]:
+    """Finds the start and the length of the longest run of true flags, which may wrap around their end."""
+    twice = np.tile(flags, 2)
+    lengths = [int(twice[start:].argmin()) for start in range(len(flags))]
+    start = int(np.argmax(lengths))
+    return start, lengths[start]
+
+
 def hints(data: bytes, layout: Layout | None) -> Iterator[str]:
-    """For bytes of which the layout, if there is one, makes little."""
+    """Yields advice about captured bytes that have no layout yet, or in which their layout finds few frames."""
     data = data[:_MOST_BYTES]
     if not data:
         yield "Nothing came. Check the power, the cable, and whether the device waits for `start` bytes."
         return
-    if data.isascii() and b"\n" in data.replace(b"\r", b"\n") and b"".join(data.split()).decode().isprintable():
+    if _is_text(data):
         yield 'This is text: use driver = "lines".'
         return
-    sync = bytes.fromhex(layout.sync) if layout else b""
-    if not layout or data.count(sync) < 3:
-        if layout:
-            yield f'The sync "{layout.sync}" occurs {data.count(sync)} times.'
-        if not (guess := guess_frame(data)):
-            yield "No bytes recur at a fixed distance. Check baud and framing, or capture for longer."
-            return
-        size, _, sync = guess
-        yield f'"{sync.hex(" ")}" recurs every {size} bytes, and may be the sync or include it.'
-    else:
-        size = int(np.bincount([len(piece) + len(sync) for piece in data.split(sync)[1:-1]]).argmax())
+
+    if layout and data.count(layout.sync_bytes) >= _FEWEST_SYNCS:
+        sync = layout.sync_bytes
+        size = _commonest_distance(data, sync)
         if size != layout.size:
             yield f"The sync mostly recurs every {size} bytes, but the layout makes a frame of {layout.size}."
-    yield from _fitting_checksums(data, sync, size, len(bytes.fromhex(layout.end)) if layout else 0)
+    else:
+        if layout:
+            yield f'The sync "{layout.sync}" occurs {data.count(layout.sync_bytes)} times.'
+        guess = guess_frame(data)
+        if guess is None:
+            yield "No bytes recur at a fixed distance. Check baud and framing, or capture for longer."
+            return
+        sync = guess.sync
+        size = guess.size
+        yield f'"{sync.hex(" ")}" recurs every {size} bytes, and may be the sync or include it.'
+
+    end_size = len(layout.end_bytes) if layout else 0
+    yield from _fitting_checksums(data, sync, size, end_size)
 
 
-def _fitting_checksums(data: bytes, sync: bytes, size: int, end_bytes: int) -> Iterator[str]:
-    found = (
-        data[at : at + size]
-        for at in range(len(data))
-        if data.startswith(sync, at) and data.startswith(sync, at + size)
-    )
-    distinct = list(dict.fromkeys(found))[:_FRAMES_TRIED]
-    if len(distinct) < 4 or size > _LONGEST_GUESS:
+def _is_text(data: bytes) -> bool:
+    has_line_end = b"\n" in data or b"\r" in data
+    return data.isascii() and has_line_end and b"".join(data.split()).decode().isprintable()
+
+
+def _commonest_distance(data: bytes, sync: bytes) -> int:
+    """Finds the commonest distance from one sync to the next."""
+    between_syncs = data.split(sync)[1:-1]
+    distances = [len(sync) + len(piece) for piece in between_syncs]
+    return int(np.bincount(distances).argmax())
+
+
+def _fitting_checksums(data: bytes, sync: bytes, size: int, end_size: int) -> Iterator[str]:
+    """Tries every known checksum on the frames, from each likely first byte and in each byte order."""
+    starts = (at for at in range(len(data)) if data.startswith(sync, at) and data.startswith(sync, at + size))
+    different_frames = list(dict.fromkeys(data[start : start + size] for start in starts))[:_MOST_FRAMES_CHECKED]
+    if len(different_frames) < _FEWEST_FRAMES_FOR_CHECKSUM or size > _LONGEST_GUESSED_FRAME:
         return
-    frames = np.frombuffer(b"".join(distinct), np.uint8).reshape(-1, size)
-    for name, (width, of) in CHECKSUMS.items():
-        at = size - end_bytes - width
-        for first in range(min(len(sync) + 3, at)):
-            computed = of(frames[:, first:at])
-            for order in ("little", "big") if width > 1 else ("little",):
-                if (read_numbers(frames[:, at : at + width], f"u{8 * width}", order) == computed).mean() > 0.7:
-                    ordered = f', checksum_order = "{order}"' if width > 1 else ""
-                    yield f'This fits the frames: checksum = "{name}", checksum_from = {first}{ordered}.'
+    frames = np.frombuffer(b"".join(different_frames), np.uint8).reshape(-1, size)
+    for name, checksum in CHECKSUMS.items():
+        checksum_at = size - end_size - checksum.size
+        sent_bytes = frames[:, checksum_at : checksum_at + checksum.size]
+        orders: tuple[ByteOrder, ...] = ("little", "big") if checksum.size > 1 else ("little",)
+        for first in range(min(len(sync) + _MOST_UNCOVERED_BYTES + 1, checksum_at)):
+            computed = checksum.of(frames[:, first:checksum_at])
+            for order in orders:
+                sent = read_numbers(sent_bytes, f"u{8 * checksum.size}", order)
+                if (sent == computed).mean() > _FITTING_FRACTION:
+                    order_key = f', checksum_order = "{order}"' if len(orders) > 1 else ""
+                    yield f'This fits the frames: checksum = "{name}", checksum_from = {first}{order_key}.'

@@ -1,4 +1,7 @@
-"""What a folder or a sender has already given, kept small enough to head every session."""
+"""The de-duplication index: which files of a folder, or which parts of a sender, have already been taken.
+
+It is stored at the head of every session, so it has to stay small.
+"""
 
 import base64
 import hashlib
@@ -12,6 +15,7 @@ from ...core.records import FileIndex, FileMark, Taken
 REMEMBERED_FILES = 256
 """The latest files are kept with their names. Older ones go into the index, at 24 characters each."""
 REMEMBERED_IDS = 2000
+"""How many of a sender's latest ids are kept. More would catch a later repeat, and make each session's head larger."""
 
 # A character of a key holds 6 bits. Among 100,000 files, a new file of 100 rows is mistaken for a known one with a
 # probability of 4e-8. A size is only ever compared within one name and date, so its key can be short.
@@ -19,13 +23,15 @@ _NAME_CHARS = 7
 _DATE_CHARS = 7
 _SIZE_CHARS = 2
 _ROWS_CHARS = 8
+
+# Where each key begins in a packed entry.
 _DATE_AT = _NAME_CHARS
 _SIZE_AT = _DATE_AT + _DATE_CHARS
 _ROWS_AT = _SIZE_AT + _SIZE_CHARS
 _ENTRY_CHARS = _ROWS_AT + _ROWS_CHARS
 
 _VERSIONS_KEPT = 2
-"""A file's last mark, and the one before it, which may stand for all but an unfinished last line."""
+"""How many marks of one file are kept: its last, and the one before, which may stand for all but an unfinished line."""
 
 UNREAD = "unread"
 """In place of a digest: the file is passed over, and what it holds is not known yet."""
@@ -35,19 +41,23 @@ BEGINNING = -1
 """In place of a size: the mark stands for the beginning of its file."""
 
 Age = tuple[int, int, str]
+"""A key that sorts files from the oldest: the time of modification, the length of the name, and the name."""
 
 
 def age_of(name: str, modified_ns: int) -> Age:
-    """Orders files from the oldest. Within one tick of a coarse clock, 9.csv comes before 10.csv."""
+    """The `Age` of a file. Within one tick of a coarse clock, 9.csv comes before 10.csv."""
     return modified_ns, len(name), name
 
 
 def digest_of(text: str) -> str:
+    """A hash of 16 hexadecimal digits, which stands for a file's rows or a part's id."""
     return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
 
 
 def _key(value: object, chars: int) -> str:
-    return base64.b64encode(hashlib.blake2b(str(value).encode(), digest_size=6).digest()).decode()[:chars]
+    """A short hash of a value, in Base64."""
+    digest = hashlib.blake2b(str(value).encode(), digest_size=6).digest()  # six bytes make the longest key
+    return base64.b64encode(digest).decode()[:chars]
 
 
 def name_key(name: str) -> str:
@@ -80,13 +90,17 @@ class Entry(NamedTuple):
 
 
 def pack(entries: Iterable[Entry]) -> str:
-    """One string is far cheaper to copy and to save than a list of many."""
+    """Joins entries into one string, which is far cheaper to copy and to save than a list of many."""
     return "".join("".join(entry) for entry in entries)
 
 
 def unpack(packed: str) -> list[Entry]:
-    texts = (packed[at : at + _ENTRY_CHARS] for at in range(0, len(packed), _ENTRY_CHARS))
-    return [Entry(text[:_DATE_AT], text[_DATE_AT:_SIZE_AT], text[_SIZE_AT:_ROWS_AT], text[_ROWS_AT:]) for text in texts]
+    """Splits a string that `pack` has made into its entries."""
+    entries = []
+    for start in range(0, len(packed), _ENTRY_CHARS):
+        text = packed[start : start + _ENTRY_CHARS]
+        entries.append(Entry(text[:_DATE_AT], text[_DATE_AT:_SIZE_AT], text[_SIZE_AT:_ROWS_AT], text[_ROWS_AT:]))
+    return entries
 
 
 @dataclass
@@ -94,16 +108,20 @@ class DeduplicationIndex:
     """The files that a folder has given, or the ids of a sender's parts. A file that is not in it is new."""
 
     files: list[FileMark] = field(default_factory=list)
+    """The marks of the latest files, in the order in which they were taken."""
     floor: Age | None = None
     """The first release had no index, and counted all files up to this age as dealt with. An index replaces it."""
     bad_files: list[str] = field(default_factory=list)
+    """The names of the files that could not be taken, and have an open alert."""
     ids: list[str] = field(default_factory=list)
+    """The digests of the latest ids of a sender's parts."""
     index: FileIndex | None = None
     """The files before `files`. It is None until the folder has been surveyed."""
     unfinished_date_ns: int | None = None
     """A date of which some files have been taken, while others were still waiting."""
 
     def take(self, taken: Taken) -> None:
+        """Adds the files and ids that a record says have been taken."""
         self.ids = [*self.ids, *taken.ids][-REMEMBERED_IDS:]
         self.floor = taken.floor or self.floor
         if taken.index is not None:
@@ -116,29 +134,37 @@ class DeduplicationIndex:
                 self._make_room()
 
     def note_bad_file(self, name: str, is_bad: bool) -> None:
-        self.bad_files = [each for each in self.bad_files if each != name] + [name] * is_bad
+        """Notes that a file cannot be taken, or that this is no longer so."""
+        self.bad_files = [each for each in self.bad_files if each != name]
+        if is_bad:
+            self.bad_files.append(name)
 
     def _make_room(self) -> None:
-        """Early versions of a file are dropped first, or one busy log would fill the index."""
-        versions = Counter(mark.name for mark in self.files)
-        if early := next((mark for mark in self.files if versions[mark.name] > _VERSIONS_KEPT), None):
-            self.files.remove(early)
+        """Removes one mark from `files`. Early versions of a file go first, or one busy log would fill the index."""
+        version_counts = Counter(mark.name for mark in self.files)
+        early_version = next((mark for mark in self.files if version_counts[mark.name] > _VERSIONS_KEPT), None)
+        if early_version:
+            self.files.remove(early_version)
         elif self.index is not None:
-            kept = self.index.kept + pack([Entry.of(self.files.pop(0))])
+            first_taken = self.files.pop(0)
+            kept = self.index.kept + pack([Entry.of(first_taken)])
             self.index = replace(self.index, kept=kept, unreviewed=self.index.unreviewed + 1)
         else:  # a session of the first release is being read, and must lead to the state that it led to then
             oldest = min(self.files, key=lambda mark: age_of(mark.name, mark.modified_ns))
-            self.floor = max(filter(None, [self.floor, age_of(oldest.name, oldest.modified_ns)]))
+            age = age_of(oldest.name, oldest.modified_ns)
+            self.floor = max(self.floor, age) if self.floor else age
             self.files.remove(oldest)
 
 
 @dataclass
 class Recollection:
-    """What the sessions say of a folder. `marks` has every file that was taken from `since_ns` on."""
+    """What the stored sessions say about the files that have been taken from a folder."""
 
     since_ns: int
+    """How far back the sessions reach."""
     floor: Age | None
-    """The ledger's floor at that time."""
+    """The de-duplication index's floor at that time."""
     is_whole: bool = False
     """Whether that time is the folder's first start, so that no file under the floor was ever taken."""
     marks: list[FileMark] = field(default_factory=list)
+    """Every file that was taken from that time on."""
