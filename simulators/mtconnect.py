@@ -1,43 +1,130 @@
 """The simulated lathe's MTConnect agent. Tool 1 faces each shaft, tool 5 turns its diameter, and 3 parts it off."""
 
 import contextlib
+import itertools
 import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from typing import NamedTuple
 from urllib.parse import parse_qs, urlsplit
 
 from ..core.records import iso_time
-from .lathe import CUT_BEGINS, CUT_ENDS, Lathe
+from .lathe import CUT_BEGINS, CUT_ENDS, Lathe, TurnedPart
 
-TURNING_TOOL, TURNING_RPM = "5", 2400
+TURNING_TOOL = "5"
+"""The tool that makes the measured diameter. Only its edges wear and are changed."""
+TURNING_RPM = 2400
 
 _RAPID_MM_S = 250
+"""The speed of the moves to and from a cut."""
+
+# Times within a cycle, as fractions of it.
+_APPROACH = 0.03  # from a tool's call to its cut
+_RETRACTION = 0.01  # from the end of the cut to rest
+_RELOADING = 0.1  # from the end of the program to the end of the cycle
+
+_DEFAULT_COUNT = 100
+"""How many observations `sample` gives unless it is told, as in the standard."""
+_SHUTDOWN_POLL_S = 0.02
+"""How long the server may take to notice that it is to stop."""
+_DEVICE_ATTRIBUTES = 'name="lathe" uuid="simulated-lathe"'
+
+
+@dataclass(frozen=True)
+class _Item:
+    """One data item of the lathe."""
+
+    element: str
+    """The name of its observations' element."""
+    attributes: str
+    """Those with which the probe describes it."""
+
+    @property
+    def group(self) -> str:
+        """The element in which its observations stand."""
+        return "Samples" if 'category="SAMPLE"' in self.attributes else "Events"
+
+
 _ITEMS = {
-    "avail": ("Availability", 'type="AVAILABILITY" category="EVENT"'),
-    "exec": ("Execution", 'type="EXECUTION" category="EVENT"'),
-    "count": ("PartCount", 'type="PART_COUNT" category="EVENT" subType="ALL"'),
-    "tool": ("ToolNumber", 'type="TOOL_NUMBER" category="EVENT"'),
-    "asset": ("ToolAssetId", 'type="TOOL_ASSET_ID" category="EVENT"'),
-    "rpm": ("RotaryVelocity", 'type="ROTARY_VELOCITY" category="SAMPLE" subType="ACTUAL" units="REVOLUTION/MINUTE"'),
-    "feed": ("PathFeedrate", 'type="PATH_FEEDRATE" category="SAMPLE" subType="ACTUAL" units="MILLIMETER/SECOND"'),
+    "avail": _Item("Availability", 'type="AVAILABILITY" category="EVENT"'),
+    "exec": _Item("Execution", 'type="EXECUTION" category="EVENT"'),
+    "count": _Item("PartCount", 'type="PART_COUNT" category="EVENT" subType="ALL"'),
+    "tool": _Item("ToolNumber", 'type="TOOL_NUMBER" category="EVENT"'),
+    "asset": _Item("ToolAssetId", 'type="TOOL_ASSET_ID" category="EVENT"'),
+    "rpm": _Item(
+        "RotaryVelocity", 'type="ROTARY_VELOCITY" category="SAMPLE" subType="ACTUAL" units="REVOLUTION/MINUTE"'
+    ),
+    "feed": _Item("PathFeedrate", 'type="PATH_FEEDRATE" category="SAMPLE" subType="ACTUAL" units="MILLIMETER/SECOND"'),
 }
-_DEVICE = 'name="lathe" uuid="simulated-lathe"'
+"""By their ids."""
 
 
-class _Observation(NamedTuple):
+@dataclass(frozen=True)
+class _Operation:
+    """One tool's cut in the lathe's program."""
+
+    tool: str
+    edge: int
+    rpm: int
+    feed_mm: float
+    """The feed in one turn."""
+    begins: float
+    """When the cut begins, as a fraction of the cycle."""
+    ends: float
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A moment of the program at which some data items get new values."""
+
+    at_s: float
+    values: dict[str, object]
+
+
+@dataclass(frozen=True)
+class _Observation:
     sequence: int
     at_s: float
     item: str
     value: object
 
 
-class SimulatedAgent:
-    """`now_s` is the lathe's time, and `epoch_ns` is what the agent's clock showed when that was 0.
+def _operations(part: TurnedPart) -> list[_Operation]:
+    """Lists the cuts that make one part: facing, turning and parting off."""
+    return [
+        _Operation("1", edge=1, rpm=1200, feed_mm=0.25, begins=0.04, ends=0.1),
+        _Operation(TURNING_TOOL, part.tool, TURNING_RPM, part.feed_mm, CUT_BEGINS, CUT_ENDS),
+        _Operation("3", edge=1, rpm=900, feed_mm=0.06, begins=0.8, ends=0.88),
+    ]
 
-    With `restart_every_s` it restarts that often, and everything is then UNAVAILABLE for `away_s`.
+
+def _program(lathe: Lathe) -> Iterator[_Step]:
+    """Yields the steps of the lathe's program, cycle after cycle without end."""
+    cycle_s = lathe.process.cycle_s
+    for index in itertools.count():
+        part = lathe.part(index)
+        yield _Step(index * cycle_s, {"exec": "ACTIVE"})
+        for cut in _operations(part):
+            begins = index + cut.begins
+            ends = index + cut.ends
+            approach = {"tool": cut.tool, "asset": f"T{cut.tool}-{cut.edge}", "rpm": cut.rpm, "feed": _RAPID_MM_S}
+            feed_mm_s = round(cut.feed_mm * cut.rpm / 60, 6)
+            yield _Step((begins - _APPROACH) * cycle_s, approach)
+            yield _Step(begins * cycle_s, {"feed": feed_mm_s})
+            yield _Step(ends * cycle_s, {"feed": _RAPID_MM_S})
+            yield _Step((ends + _RETRACTION) * cycle_s, {"feed": 0, "rpm": 0})
+        count = index + 1
+        yield _Step((count - _RELOADING) * cycle_s, {"exec": "PROGRAM_COMPLETED", "count": count})
+
+
+class SimulatedAgent:
+    """An agent that answers `probe`, `current` and `sample` for the lathe. It does no I/O: see `serving`.
+
+    Times in seconds are the lathe's, and `epoch_ns` is what the agent's clock showed when that time was 0. With
+    `restart_every_s` the agent restarts that often, and everything is then UNAVAILABLE for `away_s`.
     """
 
     def __init__(
@@ -48,120 +135,142 @@ class SimulatedAgent:
         restart_every_s: float | None = None,
         away_s: float = 0,
     ) -> None:
-        self._lathe, self._epoch_ns, self._restart_every_s, self._away_s = lathe, epoch_ns, restart_every_s, away_s
+        self._epoch_ns = epoch_ns
+        self._restart_every_s = restart_every_s
+        self._away_s = away_s
+        self._now_s = 0.0
+
+        self._program = _program(lathe)
+        self._next_step = next(self._program)
+        self._true_values: dict[str, object] = {"avail": "AVAILABLE", "exec": "READY", "count": 0, "rpm": 0, "feed": 0}
+        """The machine's present values, whether or not the agent can see them."""
+        self._machine_back_s: float | None = None
+        """While the agent has lost the machine, when it will find it again."""
+
         self._buffer: deque[_Observation] = deque(maxlen=buffer_size)
         self._latest: dict[str, _Observation] = {}
-        self._truth: dict[str, object] = {"avail": "AVAILABLE", "exec": "READY", "count": 0, "rpm": 0, "feed": 0}
-        self._program = self._steps()
-        self._step = next(self._program)
-        self._instance, self._next, self._now_s, self._started_s = epoch_ns // 10**9, 1, 0.0, 0.0
-        self._back_s: float | None = None
+        self._instance = epoch_ns // 10**9
         self.restart()
 
     def restart(self, away_s: float = 0) -> None:
+        """Restarts the agent, which forgets its observations and finds the machine only after `away_s`."""
         self._buffer.clear()
         self._latest.clear()
-        self._instance, self._next, self._started_s = self._instance + 1, 1, self._now_s
+        self._instance += 1
+        self._next = 1
+        """The sequence number of the next observation."""
+        self._started_s = self._now_s
         self.lose_machine(away_s)
 
     def lose_machine(self, away_s: float) -> None:
+        """Makes every item UNAVAILABLE for a while. The lathe works on meanwhile."""
         self._publish(self._now_s, dict.fromkeys(_ITEMS, "UNAVAILABLE"))
-        self._back_s = self._now_s + away_s
+        self._machine_back_s = self._now_s + away_s
 
     def answer(self, target: str, now_s: float) -> tuple[int, bytes]:
-        """The HTTP status and body for a path with its query."""
+        """Answers a request for a path with its query. Returns the HTTP status and the body."""
         self._run_until(now_s)
         if self._restart_every_s and now_s - self._started_s >= self._restart_every_s:
             self.restart(self._away_s)
-        url, first = urlsplit(target), self._buffer[0].sequence
-        request, query = url.path.removeprefix("/lathe"), {key: each[0] for key, each in parse_qs(url.query).items()}
+        url = urlsplit(target)
+        request = url.path.removeprefix("/lathe")
         if request in ("", "/", "/probe"):
-            items = "".join(f'<DataItem id="{item}" {keys}/>' for item, (_, keys) in _ITEMS.items())
-            device = f'<Device id="lathe" {_DEVICE}><DataItems>{items}</DataItems></Device>'
-            return 200, self._document("Devices", "", f"<Devices>{device}</Devices>")
+            return HTTPStatus.OK, self._probe()
         if request == "/current":
-            return 200, self._streams(self._latest.values(), self._next)
-        if request != "/sample" or not all(query.get(key, "1").isdecimal() for key in ("from", "count")):
-            return 404, self._error("INVALID_REQUEST", "Ask for probe, current or sample")
-        begin = int(query.get("from", first))
-        if not first <= begin <= self._next:
-            return 400, self._error("OUT_OF_RANGE", f"'from' must be between {first} and {self._next}")
-        end = min(begin + int(query.get("count", 100)), self._next)
-        return 200, self._streams([self._buffer[at - first] for at in range(begin, end)], end)
-
-    def _steps(self) -> Iterator[tuple[float, dict[str, object]]]:
-        cycle_s, index = self._lathe.process.cycle_s, 0
-        while True:
-            part = self._lathe.part(index)
-            yield index * cycle_s, {"exec": "ACTIVE"}
-            for tool, edge, rpm, feed_mm, begins, ends in (
-                ("1", 1, 1200, 0.25, 0.04, 0.1),
-                (TURNING_TOOL, part.tool, TURNING_RPM, part.feed_mm, CUT_BEGINS, CUT_ENDS),
-                ("3", 1, 900, 0.06, 0.8, 0.88),
-            ):
-                approach = {"tool": tool, "asset": f"T{tool}-{edge}", "rpm": rpm, "feed": _RAPID_MM_S}
-                yield (index + begins - 0.03) * cycle_s, approach
-                yield (index + begins) * cycle_s, {"feed": round(feed_mm * rpm / 60, 6)}
-                yield (index + ends) * cycle_s, {"feed": _RAPID_MM_S}
-                yield (index + ends + 0.01) * cycle_s, {"feed": 0, "rpm": 0}
-            index += 1
-            yield (index - 0.1) * cycle_s, {"exec": "PROGRAM_COMPLETED", "count": index}
+            return HTTPStatus.OK, self._streams(self._latest.values(), self._next)
+        query = {key: values[0] for key, values in parse_qs(url.query).items()}
+        first = query.get("from", str(self._buffer[0].sequence))
+        count = query.get("count", str(_DEFAULT_COUNT))
+        if request == "/sample" and first.isdecimal() and count.isdecimal():
+            return self._sample(int(first), int(count))
+        return HTTPStatus.NOT_FOUND, self._error("INVALID_REQUEST", "Ask for probe, current or sample")
 
     def _run_until(self, now_s: float) -> None:
+        """Takes the program's steps up to this time, and publishes those that the agent can see."""
         while True:
-            at_s, values = self._step
-            if self._back_s is not None and self._back_s <= min(at_s, now_s):
-                self._publish(self._back_s, self._truth)
-                self._back_s = None
-            if at_s > now_s:
+            step = self._next_step
+            if self._machine_back_s is not None and self._machine_back_s <= min(step.at_s, now_s):
+                self._publish(self._machine_back_s, self._true_values)
+                self._machine_back_s = None
+            if step.at_s > now_s:
                 break
-            self._truth |= values
-            if self._back_s is None:
-                self._publish(at_s, values)
-            self._step = next(self._program)
+            self._true_values |= step.values
+            if self._machine_back_s is None:
+                self._publish(step.at_s, step.values)
+            self._next_step = next(self._program)
         self._now_s = now_s
 
     def _publish(self, at_s: float, values: dict[str, object]) -> None:
+        """Makes an observation of each value that has changed."""
         for item, value in values.items():
-            if item not in self._latest or self._latest[item].value != value:
-                self._latest[item] = _Observation(self._next, at_s, item, value)
-                self._buffer.append(self._latest[item])
-                self._next += 1
+            if item in self._latest and self._latest[item].value == value:
+                continue
+            observation = _Observation(self._next, at_s, item, value)
+            self._latest[item] = observation
+            self._buffer.append(observation)
+            self._next += 1
 
-    def _streams(self, observations: Iterable[_Observation], end: int) -> bytes:
+    def _probe(self) -> bytes:
+        items = "".join(f'<DataItem id="{item_id}" {item.attributes}/>' for item_id, item in _ITEMS.items())
+        device = f'<Device id="lathe" {_DEVICE_ATTRIBUTES}><DataItems>{items}</DataItems></Device>'
+        return self._document("Devices", f"<Devices>{device}</Devices>")
+
+    def _sample(self, first: int, count: int) -> tuple[int, bytes]:
+        oldest = self._buffer[0].sequence
+        if not oldest <= first <= self._next:
+            problem = f"'from' must be between {oldest} and {self._next}"
+            return HTTPStatus.BAD_REQUEST, self._error("OUT_OF_RANGE", problem)
+        end = min(first + count, self._next)
+        observations = [self._buffer[sequence - oldest] for sequence in range(first, end)]
+        return HTTPStatus.OK, self._streams(observations, end)
+
+    def _streams(self, observations: Iterable[_Observation], next_sequence: int) -> bytes:
+        """Writes observations grouped by their items, and so out of sequence, which a client has to cope with."""
         groups = {"Samples": "", "Events": ""}
-        for sequence, at_s, item, value in sorted(observations, key=lambda each: each.item):
-            element, keys = _ITEMS[item]
-            place = f'dataItemId="{item}" sequence="{sequence}" timestamp="{self._time(at_s)}"'
-            groups["Samples" if "SAMPLE" in keys else "Events"] += f"<{element} {place}>{value}</{element}>"
-        body = "".join(f"<{name}>{text}</{name}>" for name, text in groups.items() if text)
-        body = f'<ComponentStream component="Device" componentId="lathe">{body}</ComponentStream>' * bool(body)
-        header = f'firstSequence="{self._buffer[0].sequence}" lastSequence="{self._next - 1}" nextSequence="{end}"'
-        return self._document("Streams", header, f"<Streams><DeviceStream {_DEVICE}>{body}</DeviceStream></Streams>")
+        for observation in sorted(observations, key=lambda each: each.item):
+            groups[_ITEMS[observation.item].group] += self._element(observation)
+        content = "".join(f"<{name}>{elements}</{name}>" for name, elements in groups.items() if elements)
+        if content:
+            content = f'<ComponentStream component="Device" componentId="lathe">{content}</ComponentStream>'
+        body = f"<Streams><DeviceStream {_DEVICE_ATTRIBUTES}>{content}</DeviceStream></Streams>"
+        oldest = self._buffer[0].sequence
+        sequences = f'firstSequence="{oldest}" lastSequence="{self._next - 1}" nextSequence="{next_sequence}"'
+        return self._document("Streams", body, sequences)
+
+    def _element(self, observation: _Observation) -> str:
+        name = _ITEMS[observation.item].element
+        timestamp = self._timestamp(observation.at_s)
+        attributes = f'dataItemId="{observation.item}" sequence="{observation.sequence}" timestamp="{timestamp}"'
+        return f"<{name} {attributes}>{observation.value}</{name}>"
 
     def _error(self, code: str, text: str) -> bytes:
-        return self._document("Error", "", f'<Errors><Error errorCode="{code}">{text}</Error></Errors>')
+        return self._document("Error", f'<Errors><Error errorCode="{code}">{text}</Error></Errors>')
 
-    def _document(self, kind: str, header: str, body: str) -> bytes:
-        header += f' creationTime="{self._time(self._now_s)[:19]}Z" sender="dopusk" version="2.0"'
-        header += f' instanceId="{self._instance}" bufferSize="{self._buffer.maxlen}"'
+    def _document(self, kind: str, body: str, header_attributes: str = "") -> bytes:
+        """Puts a body under the root and the header that every answer has."""
+        whole_seconds, _, _ = self._timestamp(self._now_s).partition(".")
+        header = (
+            f'<Header {header_attributes} creationTime="{whole_seconds}Z" sender="dopusk" version="2.0"'
+            f' instanceId="{self._instance}" bufferSize="{self._buffer.maxlen}"/>'
+        )
         root = f"MTConnect{kind}"
-        return f'<{root} xmlns="urn:mtconnect.org:{root}:2.0"><Header {header}/>{body}</{root}>'.encode()
+        return f'<{root} xmlns="urn:mtconnect.org:{root}:2.0">{header}{body}</{root}>'.encode()
 
-    def _time(self, at_s: float) -> str:
+    def _timestamp(self, at_s: float) -> str:
         return iso_time(self._epoch_ns + round(at_s * 1e9))
 
 
 @contextlib.contextmanager
 def serving(agent: SimulatedAgent, address: tuple[str, int], speed: float = 1) -> Iterator[str]:
-    """Answers on a thread, with the lathe at `speed` times real time, and gives the url."""
+    """Serves an agent over HTTP from a thread, with the lathe at `speed` times real time. Yields its URL."""
     began_s = time.monotonic()
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 1  # requests are served one at a time, and a browser keeps a spare connection silent
 
         def do_GET(self) -> None:
-            status, body = agent.answer(self.path, (time.monotonic() - began_s) * speed)
+            now_s = (time.monotonic() - began_s) * speed
+            status, body = agent.answer(self.path, now_s)
             with contextlib.suppress(ConnectionError):
                 self.send_response(status)
                 self.send_header("Content-Type", "text/xml")
@@ -172,11 +281,12 @@ def serving(agent: SimulatedAgent, address: tuple[str, int], speed: float = 1) -
         def log_message(self, format: str, *args: object) -> None:
             pass
 
+    host, _ = address
     with HTTPServer(address, Handler) as server:
-        thread = threading.Thread(target=server.serve_forever, args=(0.02,), name="agent")
+        thread = threading.Thread(target=server.serve_forever, args=(_SHUTDOWN_POLL_S,), name="agent")
         thread.start()
         try:
-            yield f"http://{address[0]}:{server.server_port}"
+            yield f"http://{host}:{server.server_port}"
         finally:
             server.shutdown()
             thread.join()

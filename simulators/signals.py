@@ -1,4 +1,7 @@
-"""What the inputs of a simulated box see. A sample depends on its counter alone, so it can be asked for again."""
+"""The signals at the inputs of a simulated box.
+
+A sample depends on its counter alone. So it can be asked for again, and the box does not have to store it.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,12 +15,21 @@ from ..core.errors import InputError
 from ..protocols.box.messages import Kind
 
 BITS = 16
+"""The width of every simulated converter."""
 FULL_SCALE = 2 ** (BITS - 1) - 1
+"""The highest code."""
 
 _NOISE_CHUNK = 8192
+"""Noise is drawn for this many samples at a time, each chunk from a seed of its own."""
+_CACHED_NOISE_CHUNKS = 256
+"""A chunk serves several frames in a row, so the latest are kept. These take 16 MiB."""
+_RATE_TOLERANCE_HZ = 1e-3
+"""A box is told its rates in whole millihertz."""
 
 
 class Signal(Protocol):
+    """What is connected to one input of a box."""
+
     @property
     def kind(self) -> Kind: ...
 
@@ -28,21 +40,27 @@ class Signal(Protocol):
 
     def can_run_at(self, rate_hz: float) -> bool: ...
 
-    def codes(self, first: int, end: int, rate_hz: float, gain: int, started_s: float) -> np.ndarray: ...
+    def codes(self, first: int, end: int, rate_hz: float, gain: int, started_s: float) -> np.ndarray:
+        """The samples from the counter `first` up to `end`, in a stream that began at the time `started_s`."""
+        ...
 
 
 def digitise(steps: np.ndarray) -> np.ndarray:
+    """Turns values in units of one code into codes: they are rounded, and clipped to the converter's range."""
     return np.clip(np.rint(steps), -FULL_SCALE - 1, FULL_SCALE).astype(np.int16)
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A quantity that follows simulated time, with white noise. `scale` is the size of one code at a gain of 1."""
+    """A `Signal` that measures a quantity which follows simulated time, with white noise."""
 
     kind: Kind
     value: Callable[[np.ndarray], np.ndarray]
+    """Gives the true quantity at each of some times."""
     scale: float
+    """The size of one code at a gain of 1, in the quantity's unit."""
     noise: float
+    """The standard deviation of the noise, in the same unit."""
     seed: tuple[int, ...]
     length: None = None
 
@@ -50,29 +68,39 @@ class Sensor:
         return True
 
     def codes(self, first: int, end: int, rate_hz: float, gain: int, started_s: float) -> np.ndarray:
-        chunks = range(first // _NOISE_CHUNK, (end - 1) // _NOISE_CHUNK + 1)
-        noise = np.concatenate([_noise(self.seed, chunk) for chunk in chunks])[first % _NOISE_CHUNK :][: end - first]
-        value = self.value(started_s + np.arange(first, end) / rate_hz)
-        return digitise((value + self.noise * noise) * gain / self.scale)
+        times_s = started_s + np.arange(first, end) / rate_hz
+        measured = self.value(times_s) + self.noise * _standard_noise(self.seed, first, end)
+        return digitise(measured * gain / self.scale)
 
 
-@lru_cache(maxsize=256)
-def _noise(seed: tuple[int, ...], chunk: int) -> np.ndarray:
+def _standard_noise(seed: tuple[int, ...], first: int, end: int) -> np.ndarray:
+    """The standard normal noise of the samples from the counter `first` up to `end`."""
+    first_chunk, start = divmod(first, _NOISE_CHUNK)
+    last_chunk = (end - 1) // _NOISE_CHUNK
+    noise = np.concatenate([_noise_chunk(seed, chunk) for chunk in range(first_chunk, last_chunk + 1)])
+    return noise[start : start + end - first]
+
+
+@lru_cache(maxsize=_CACHED_NOISE_CHUNKS)
+def _noise_chunk(seed: tuple[int, ...], chunk: int) -> np.ndarray:
     return np.random.default_rng([*seed, chunk]).standard_normal(_NOISE_CHUNK)
 
 
 @dataclass(frozen=True, eq=False)
 class Playback:
-    """A recording, played from its beginning whenever the box is started, at its own rate only."""
+    """A `Signal` that plays a recording, from its beginning whenever the box is started, and at its own rate only."""
 
     kind: Kind
     values: np.ndarray
     rate_hz: float
     scale: float
+    """The size of one code at a gain of 1, in the unit of the values."""
     loop: bool = False
+    """Whether it begins again at its end."""
 
     def __post_init__(self) -> None:
-        if (peak := float(np.abs(self.values).max())) > FULL_SCALE * self.scale:
+        peak = _peak(self.values)
+        if peak > FULL_SCALE * self.scale:
             least = scale_for([self.values])
             raise InputError(f"the recording reaches {peak:g}, which clips at a scale of {self.scale:g}; try {least:g}")
 
@@ -81,14 +109,22 @@ class Playback:
         return None if self.loop else len(self.values)
 
     def can_run_at(self, rate_hz: float) -> bool:
-        return math.isclose(rate_hz, self.rate_hz, abs_tol=1e-3)
+        return math.isclose(rate_hz, self.rate_hz, abs_tol=_RATE_TOLERANCE_HZ)
 
     def codes(self, first: int, end: int, rate_hz: float, gain: int, started_s: float) -> np.ndarray:
-        return digitise(self.values[np.arange(first, end) % len(self.values)] * gain / self.scale)
+        indices = np.arange(first, end) % len(self.values)
+        return digitise(self.values[indices] * gain / self.scale)
 
 
 def scale_for(recordings: Sequence[np.ndarray]) -> float:
-    """The smallest round size of a code (1, 2 or 5 times a power of ten) at which nothing clips."""
-    least = max(float(np.abs(values).max()) for values in recordings) / FULL_SCALE or 1
-    power = math.floor(math.log10(least))
-    return next(scale for digit in (1, 2, 5, 10) if (scale := float(f"{digit}e{power}")) >= least)
+    """Finds the smallest round size of a code (1, 2 or 5 times a power of ten) at which no recording clips."""
+    least_scale = max(map(_peak, recordings)) / FULL_SCALE
+    if least_scale == 0:  # silence fits any scale
+        return 1.0
+    power = math.floor(math.log10(least_scale))
+    round_scales = [float(f"{digit}e{power}") for digit in (1, 2, 5, 10)]
+    return min(scale for scale in round_scales if scale >= least_scale)
+
+
+def _peak(values: np.ndarray) -> float:
+    return float(np.abs(values).max())

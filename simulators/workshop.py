@@ -1,4 +1,4 @@
-"""Weeks in the life of the lathe, as the moments at which something is seen or told. It works two shifts a day."""
+"""Weeks in the life of the simulated lathe: its parts, failures and repairs. It works two shifts a day."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -9,44 +9,68 @@ import numpy as np
 
 from .lathe import Lathe, TurnedPart
 
-_DAY_H, _SHIFTS_H = 24, 16
+_DAY_H = 24
+_WORKING_H = 16
+"""Two shifts of eight hours, from the start of each day."""
+_SECONDS_PER_HOUR = 3600
+_REPAIR_SHAPE = 3
+"""The shape of the gamma distribution of repair times. With a shape over 1, very short repairs are rare."""
 
 
 class Stoppage(NamedTuple):
-    """`mtbf_h` is in working hours. Times to failure are exponential, and repairs gamma of shape 3."""
+    """One way in which the lathe fails."""
 
     mtbf_h: float
+    """The mean of the working hours between failures, which are exponentially distributed."""
     mttr_h: float
+    """The mean time to repair."""
 
 
 class Happening(NamedTuple):
+    """A part that is finished, or a failure or a repair that the operator reports."""
+
     at_h: float
+    """The hours since the first day began."""
     what: TurnedPart | Literal["failure", "repaired"]
     cause: str = ""
+    """Only of a failure."""
+
+
+def _usual_modes() -> dict[str, Stoppage]:
+    return {"jam": Stoppage(mtbf_h=8, mttr_h=0.2), "spindle": Stoppage(mtbf_h=40, mttr_h=2)}
 
 
 @dataclass(frozen=True)
 class Workshop:
-    modes: Mapping[str, Stoppage] = field(default_factory=lambda: {"jam": Stoppage(8, 0.2), "spindle": Stoppage(40, 2)})
+    """The shop around a lathe: its shifts, and the ways in which it fails."""
+
+    modes: Mapping[str, Stoppage] = field(default_factory=_usual_modes)
+    """By the names of their causes."""
     seed: int = 0
 
     def days(self, lathe: Lathe, count: float) -> Iterator[Happening]:
-        """A part or a repair that has been begun is finished, even after the day's end."""
-        random, cycle_h, now_h = np.random.default_rng(self.seed), lathe.process.cycle_s / 3600, 0.0
-        left_h = {cause: random.exponential(mode.mtbf_h) for cause, mode in self.modes.items()}
+        """Yields what happens in `count` days. A part or a repair that has been begun is finished, even after hours."""
+        random = np.random.default_rng(self.seed)
+        cycle_h = lathe.process.cycle_s / _SECONDS_PER_HOUR
+        until_failure_h = {cause: random.exponential(mode.mtbf_h) for cause, mode in self.modes.items()}
+        now_h = 0.0
         for index in itertools.count():
-            if now_h % _DAY_H >= _SHIFTS_H:
-                now_h += _DAY_H - now_h % _DAY_H
+            hour_of_day = now_h % _DAY_H
+            if hour_of_day >= _WORKING_H:
+                now_h += _DAY_H - hour_of_day
             if now_h >= count * _DAY_H:
                 return
-            work_h = cycle_h
-            while work_h:
-                step_h = min(work_h, *left_h.values())
-                now_h, work_h = now_h + step_h, work_h - step_h
-                left_h = {cause: hours - step_h for cause, hours in left_h.items()}
-                for cause in [cause for cause, hours in left_h.items() if not hours]:
-                    yield Happening(now_h, "failure", cause)
-                    now_h += random.gamma(3, self.modes[cause].mttr_h / 3)
-                    left_h[cause] = random.exponential(self.modes[cause].mtbf_h)
-                    yield Happening(now_h, "repaired")
+            work_left_h = cycle_h
+            while work_left_h:
+                # Work until the part is finished or something fails.
+                worked_h = min(work_left_h, *until_failure_h.values())
+                now_h += worked_h
+                work_left_h -= worked_h
+                for cause, mode in self.modes.items():
+                    until_failure_h[cause] -= worked_h
+                    if until_failure_h[cause] == 0:
+                        yield Happening(now_h, "failure", cause)
+                        now_h += random.gamma(_REPAIR_SHAPE, mode.mttr_h / _REPAIR_SHAPE)
+                        until_failure_h[cause] = random.exponential(mode.mtbf_h)
+                        yield Happening(now_h, "repaired")
             yield Happening(now_h, lathe.part(index))
