@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import tomli_w
+from babel.messages.extract import extract_from_file
 from playwright.sync_api import expect
 
 from dopusk.core.records import Command
@@ -214,6 +215,14 @@ def test_the_browser_chooses_the_language_if_nobody_else_has(cell):
         page.goto(f"http://127.0.0.1:{port}/?lang=xx")
         expect(page.locator("#summary")).to_contain_text("In Ordnung")
         page.goto("about:blank")
+
+
+def test_babel_finds_every_text_of_the_pages():
+    """It passes over a call that stands in a template string, or among the arguments of another."""
+    keywords = {"_": None, "pgettext": ((1, "c"), 2), "ngettext": (1, 2), "npgettext": ((1, "c"), 2, 3)}
+    for script in (ROOT / "daemon/web/static").glob("*.js"):
+        calls = re.findall(r"(?<!function )\b(?:_|pgettext|ngettext|npgettext)\(", script.read_text("utf-8"))
+        assert len(extract_from_file("javascript", script, keywords)) == len(calls), script.name
 
 
 def test_a_double_click_on_stop_counts_as_one_and_a_load_can_be_taken_off(page, cell):

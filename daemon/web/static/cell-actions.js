@@ -20,7 +20,7 @@ const lastClickMs = new Map();
 let token = recall("token");
 let problemTimer = null;
 
-/** Makes every button from `actionButton` work. `currentState` gives the latest state, and `refresh` asks for a new one. */
+/** Makes the buttons from `actionButton` work. `currentState` gives the latest state, and `refresh` polls at once. */
 export function listenForActions(currentState, refresh) {
   addEventListener("click", async (click) => {
     const button = click.target.closest("button[name]");
@@ -60,7 +60,8 @@ async function toolChangeRequests(parameterName, parameters) {
   const proposed = parameters[parameterName].same_tool;
   const boxes = Object.keys(parameters).map((name) =>
     el("input", { type: "checkbox", value: name, checked: proposed.includes(name) }));
-  const choices = el("div", el("p", _("These forecasts begin again:")), boxes.map((box) => el("label", box, box.value)));
+  const labels = boxes.map((box) => el("label", box, box.value));
+  const choices = el("div", el("p", _("These forecasts begin again:")), labels);
   const comment = el("input", { placeholder: _("Comment, if any"), maxLength: MAX_COMMENT_LENGTH });
 
   const hasAgreed = await ask(_("Has the tool been changed?"), actionName(action), choices, comment);
@@ -95,7 +96,7 @@ async function sendAll(requests, actionsNeed) {
   return null;
 }
 
-/** Sends a request, and resolves to the problem with it, if any. `actionsNeed` is "nothing", "token" or "token_file". */
+/** Sends a request, and resolves to its problem, if any. `actionsNeed` is "nothing", "token" or "token_file". */
 async function send(request, actionsNeed) {
   if (actionsNeed === "token_file") return _("From here the page can only be looked at. Set token_file under [web].");
   const needsToken = actionsNeed === "token";

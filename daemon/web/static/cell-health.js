@@ -155,7 +155,8 @@ function showSessions({ count: total, sessions }) {
     pgettext("health", "Size"),
   ];
   const shown = sessions.length;
-  const note = total > shown && el("span.muted", " · ", pgettext("health", "the latest {shown} of {total}", { shown, total }));
+  const extent = pgettext("health", "the latest {shown} of {total}", { shown, total });
+  const note = total > shown && el("span.muted", ` · ${extent}`);
   const title = el("h2", pgettext("health", "Sessions"), note);
   fill(byId("sessions"), title, table(header, sessions.map(sessionRow), { firstNumberColumn: 3 }));
 }

@@ -12,7 +12,7 @@ import { _, ngettext, pgettext } from "./translation.js";
 const MIN_DIGITS = 3;
 const MAX_DIGITS = 9;
 const DEFAULT_DIGITS = 4;
-// Until the scatter is known, it is taken to go so many times into the tolerance, or with only one limit, into the value.
+// Until the scatter is known, it is taken to go so many times into the tolerance, or else into the value.
 const TOLERANCE_TO_SCATTER = 20;
 const VALUE_TO_SCATTER = 100;
 
@@ -150,7 +150,10 @@ function describeModel(parameter) {
 
 function describeEvidence({ measurements, earlier_runs: earlierRuns }) {
   if (!earlierRuns) {
-    return _("Model: a blend of path shapes, fitted to {measurements} measurements of this run alone.", { measurements });
+    return _(
+      "Model: a blend of path shapes, fitted to {measurements} measurements of this run alone.",
+      { measurements },
+    );
   }
   return ngettext(
     "Model: a blend of path shapes, fitted to {measurements} measurements and {count} earlier run.",

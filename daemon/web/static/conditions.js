@@ -1,4 +1,5 @@
-// Shows the condition of a cell or a parameter: "fine", "warning", "alarm" or "unknown". Each is also a class in base.css.
+// Shows the condition of a cell or a parameter: "fine", "warning", "alarm" or "unknown".
+// Each is also a class in base.css.
 
 import { el } from "./elements.js";
 import { pgettext } from "./translation.js";

@@ -87,13 +87,13 @@ function table(cells) {
 }
 
 function row(cell) {
-  const limitedBy = cell.limiting && el("small", pgettext("plant", "limited by {parameter}", { parameter: cell.limiting }));
+  const limitedBy = pgettext("plant", "limited by {parameter}", { parameter: cell.limiting });
   const stateName = cell.presence === "offline" ? pgettext("plant", "Offline") : groupName(cell.group);
   const usageLeft = cell.usage_left == null ? NO_VALUE : usage(cell.usage_left, cell.usage_unit);
   const timeLeft = cell.seconds_left == null ? NO_VALUE : duration(cell.seconds_left);
   return el(
     `tr.${cell.group}`,
-    el("td", el("strong", cell.cell), limitedBy),
+    el("td", el("strong", cell.cell), cell.limiting && el("small", limitedBy)),
     el("td", badge(cell.group, stateName), el("small", presenceNote(cell))),
     figureColumn(probability(cell.probability)),
     figureColumn(usageLeft, cell.usage_left ? usageRange(cell) : null),

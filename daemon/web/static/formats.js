@@ -35,7 +35,7 @@ export function number(value, digits = 4) {
 /** A count or a setting, with all its digits. */
 export const exact = (value) => number(value, ALL_DIGITS);
 
-/** A probability to three places. It is rounded down, so it never shows as certain, or as over a limit that it is under. */
+/** A probability to three places, rounded down so that it never shows as certain, or as over a limit it is under. */
 export function probability(value) {
   if (value == null) return NO_VALUE;
   const thousandths = Math.min(Math.floor(1000 * value + ROUNDING_SLACK), 999);

@@ -25,7 +25,8 @@ function findCatalogue(language) {
 }
 
 const english = findCatalogue(ENGLISH);
-const viewersChoice = findCatalogue(new URLSearchParams(location.search).get("lang")) ?? findCatalogue(recall("language"));
+const languageInAddress = new URLSearchParams(location.search).get("lang");
+const viewersChoice = findCatalogue(languageInAddress) ?? findCatalogue(recall("language"));
 const browsersChoice = findCatalogue(navigator.language) ?? findCatalogue(navigator.language.split("-")[0]);
 
 let catalogue = viewersChoice ?? browsersChoice ?? english;
@@ -36,7 +37,8 @@ export const languageTag = () => asTag(catalogue.language);
 
 /**
  * Settles the page's language, now that the server's is known, and sets up the control #language.
- * The viewer's choice comes first, then the server's, then the browser's. English is the server's default, and so no choice.
+ * The viewer's choice comes first, then the server's, then the browser's.
+ * English is the server's default, and so does not count as its choice.
  */
 export function settleLanguage(serversLanguage) {
   if (!viewersChoice && serversLanguage !== ENGLISH) {
