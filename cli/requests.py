@@ -9,7 +9,7 @@ from .printing import print_result
 def ask_running_daemon(config_path: Path, request: dict[str, Any]) -> dict[str, Any]:
     """Sends a request that makes sense only while the daemon runs, and returns its reply."""
     from ..daemon.config.model import load_config
-    from ..daemon.control.socket import ask_daemon
+    from ..daemon.control.client import ask_daemon
 
     return ask_daemon(load_config(config_path).cell.data_dir, request)
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from ..core.errors import OperationError
 from ..core.translation import ENGLISH
 from ..daemon.config.model import Config, load_config
-from ..daemon.control.socket import NoDaemonError, ask_daemon
+from ..daemon.control.client import NoDaemonError, ask_daemon
 from ..daemon.stand.programs import Program
 from .signals import STOP_SIGNALS
 

@@ -5,7 +5,7 @@ from http import HTTPStatus
 from aiohttp import web
 
 from ..core.translation import Language
-from ..daemon.config.model import WebSettings
+from ..daemon.config.sections import WebSettings
 from ..daemon.status.results import to_json
 from ..daemon.web.server import make_app, page, serve
 from .ranking import Fleet

@@ -14,7 +14,7 @@ from ..table_options import UNAIDED, TableOptions, reads_tables
 
 if TYPE_CHECKING:
     from ...analysis import Calibration
-    from ...protocols.tables.reader import Table
+    from ...protocols.tables.table import Table
 
 
 @dataclass(frozen=True)

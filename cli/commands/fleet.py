@@ -50,7 +50,7 @@ def fleet(
     """Rank all the cells on a broker by urgency, and mark the silent ones."""
     from ...daemon.config.outputs import MqttSettings
     from ...daemon.config.sections import WebSettings
-    from ...daemon.forward.mqtt import client_options
+    from ...daemon.network.mqtt import client_options
     from ...fleet.ranking import Fleet
 
     wants_one_snapshot = once or as_json

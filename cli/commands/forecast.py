@@ -50,8 +50,9 @@ def forecast(
     rows = [run_row(run_forecast, p_min) for run_forecast in result["runs"]]
     notes = [f"{selection.summary()}.", *forecast_notes(result)]
     if plot:
+        from ...reports.blocks import Rows
         from ...reports.forecast_page import forecast_blocks
-        from ...reports.page import Rows, write_plot
+        from ...reports.page import write_plot
 
         figures = forecast_blocks(runs, result, tolerance, usage_name, value)
         write_plot(plot, f"Forecast of {value}", [Rows(header, rows), *notes, *figures], file)

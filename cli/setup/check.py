@@ -9,7 +9,7 @@ from ...core.errors import InputError, OperationError
 from ...daemon.config.model import Config
 from ...daemon.config.secrets import read_secret
 from ...daemon.forward.influx.http import ACCEPTED, InfluxHttp
-from ...daemon.forward.mqtt import client_options
+from ...daemon.network.mqtt import client_options
 from ...daemon.store.journal import MB
 from ...daemon.store.listing import sessions_in
 from ...daemon.store.session import size_of

@@ -11,7 +11,7 @@ from typing import Any
 import aiomqtt
 
 from ...daemon.config.model import Config
-from ...daemon.forward.tls import certificate_problem
+from ...daemon.network.tls import certificate_problem
 from .finding import Finding, some_of
 from .mqtt_offer import FIRST_FAILURE_CODE, NoOffersError, connected, denied_topics
 

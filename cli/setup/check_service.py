@@ -12,8 +12,8 @@ from pathlib import Path
 
 from ...core.errors import InputError
 from ...daemon.config.model import Config, load_config
-from ...drivers.folder.driver import FolderSettings
 from ...drivers.folder.listing import Listing
+from ...drivers.folder.settings import FolderSettings
 from ...drivers.transport.link import LinkError
 from .accounts import ENTER, READ, WRITE, Account, ownership
 from .finding import Finding

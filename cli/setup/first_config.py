@@ -12,7 +12,7 @@ from ...core.errors import InputError
 from ...core.settings import parse_settings
 from ...core.text import is_missing, parse_number
 from ...daemon.config.model import Config
-from ...protocols.tables.reader import Table
+from ...protocols.tables.table import Table
 from .toml_text import toml_line, toml_table
 
 # A column's part in the config is guessed from how its name begins, in English or Russian.
@@ -37,7 +37,10 @@ _FORBIDDEN_IN_NAME = re.compile(r'[/+#\\"\s]+')
 """A parameter's name goes into MQTT topics and InfluxDB's lines, which give these characters a meaning."""
 
 _RESERVED_NAMES = ("time", "cell", "replay")
+"""The config refuses these names, since they have a meaning of their own in InfluxDB."""
+
 _MAX_NAME_LENGTH = 100
+"""The config refuses a longer name."""
 
 _COMMENT_COLUMN = 32
 """Where the comments beside the keys begin."""

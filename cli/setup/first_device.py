@@ -9,7 +9,7 @@ from ...core.text import parse_number
 from ...drivers.settings import SerialSettings
 from ...drivers.transport.link import LinkError
 from ...protocols.gauges.lines import split_line
-from ...protocols.tables.reader import Row, Table
+from ...protocols.tables.table import Row, Table
 from .capture import listen
 from .devices import port_keys, survey
 from .first_config import Draft, Key, UserChoices, commented_table, propose_parameters

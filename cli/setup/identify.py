@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ...core.errors import InputError
-from ...drivers.box.driver import BoxChannel
+from ...drivers.box.settings import BoxChannel
 from ...drivers.settings import SerialSettings
 from ...drivers.transport.link import LinkError, SerialLink
 from ...protocols.box import messages as box

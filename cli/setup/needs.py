@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...daemon.config.model import Config
-from ...drivers.folder.driver import FolderSettings
+from ...drivers.folder.settings import FolderSettings
 from .accounts import ENTER, READ, WRITE
 
 _TABLES_WITH_FILES = ("influx", "mqtt", "web")

@@ -41,7 +41,7 @@ def risk(
 
 def _print_plans(report: dict[str, Any]) -> None:
     """Prints a column for each plan of spares: how many of each element it has, and then what it comes to."""
-    from ...views.systems import plans_in
+    from ....reports.summaries.systems import plans_in
 
     plans = plans_in(report)
     element_rows = []
