@@ -175,7 +175,7 @@ class Service:
         return CellSite(
             settings,
             self.status,
-            trackers=lambda: self._recorder.monitor.watches,
+            trackers=lambda: self._recorder.monitor.trackers,
             token=read_secret(settings.token_file),
             answer=self.dispatcher.answer,
             json_source=self.json_source,

@@ -19,8 +19,9 @@ from ..control.protocol import Answer
 from ..ingest.health import InputHealth
 from ..status.cell import Status
 from ..store.cursor import Cursor
-from ..store.database import Place
-from ..store.history.salvage import count_salvage, history_has_reached, salvage
+from ..store.database import READ_ERRORS, Place
+from ..store.history.rows import ALWAYS_KEPT
+from ..store.history.salvage import count_salvage, history_edition, history_has_reached, salvage
 from ..store.journal import Batch, Journal, Wanted
 from ..store.losses import DATA_DROPPED, Loss
 from .server_alerts import Report, ServerAlerts
@@ -197,12 +198,15 @@ class Forwarder(ABC, Generic[SettingsT]):
         await self._report_loss(loss)
         if loss.sessions == self._salvaged_sessions:
             return
-        pages = salvage(self._data_dir, loss.sessions, self.kinds)
+        edition = await self._settled_history()
         while True:
-            records = await asyncio.to_thread(next, pages, None)
-            if records is None:
+            pages = salvage(self._data_dir, loss.sessions, self.kinds)
+            while (records := await asyncio.to_thread(next, pages, None)) is not None:
+                yield records
+            edition_read = edition
+            edition = await self._settled_history()
+            if edition == edition_read:  # otherwise it was found damaged meanwhile, and has been rebuilt
                 break
-            yield records
         if loss.sessions[-1] < self._journal.end.session:  # of the present one, the history will hold more
             self._salvaged_sessions = loss.sessions
 
@@ -214,12 +218,12 @@ class Forwarder(ABC, Generic[SettingsT]):
             if self._is_reported(loss):
                 return
             await self._wait_for_history(last)
-            counts = await asyncio.to_thread(count_salvage, self._data_dir, loss.sessions, self.kinds)
+            counts = await self._count_salvage(loss)
             if counts is None:
                 salvaged = _("The history cannot be read either, so nothing of it can be recovered.")
-            elif loss.cause == "pruned":
+            elif loss.cause == "pruned" and self._is_pruning_covered():
                 log.info("[%s] gets what the history holds of sessions %d to %d", self.name, first, last)
-                return  # retention has raised an alert for a server that loses anything by it
+                return
             else:
                 salvaged = self._describe_salvage(counts)
             await self._alerts.report_loss(joined(" ", [loss.words(self.title), salvaged]))
@@ -228,6 +232,34 @@ class Forwarder(ABC, Generic[SettingsT]):
             else:
                 self._cursor.reported += ((first, last),)
                 await self._save_cursor()
+
+    def _is_pruning_covered(self) -> bool:
+        """Whether a session that was deleted to stay under the cap needs no alert here, as the history has all."""
+        return all(issubclass(record_type, ALWAYS_KEPT) for record_type in self.record_types)
+
+    async def _count_salvage(self, loss: Loss) -> Mapping[str, int] | None:
+        """What the history holds of the lost sessions, counted in one that was not replaced meanwhile."""
+        edition = await self._settled_history()
+        while True:
+            counts = await asyncio.to_thread(count_salvage, self._data_dir, loss.sessions, self.kinds)
+            edition_read = edition
+            edition = await self._settled_history()
+            if edition == edition_read:
+                return counts
+
+    async def _settled_history(self) -> int | None:
+        """Waits while the history is being rebuilt, and gives its edition. None if it stays unreadable."""
+        deadline_s = time.monotonic() + _HISTORY_PATIENCE_S
+        while True:
+            try:
+                edition = await asyncio.to_thread(history_edition, self._data_dir)
+            except READ_ERRORS:
+                if time.monotonic() >= deadline_s:
+                    return None
+            else:
+                if edition is not None:
+                    return edition
+            await asyncio.sleep(_POLL_S)
 
     def _is_reported(self, loss: Loss) -> bool:
         first = loss.sessions[0]

@@ -92,10 +92,6 @@ class Monitor:
     # What it knows
 
     @property
-    def watches(self) -> Mapping[str, ParameterTracker]:  # TRANSITION
-        return self.trackers
-
-    @property
     def positions(self) -> dict[str, Position]:
         """How far each channel and agent has been read."""
         return dict(self._facts.positions)

@@ -66,7 +66,7 @@ async def _serving_page(status: Status, replay: Replay) -> AsyncIterator[None]:
         return
     from ..web.cell import CellSite
 
-    site = CellSite(status.config.web, status, trackers=lambda: replay.monitor.watches if replay.monitor else {})
+    site = CellSite(status.config.web, status, trackers=lambda: replay.monitor.trackers if replay.monitor else {})
     with status.listening(site.notice):
         async with running([site.run()]):
             yield

@@ -18,7 +18,7 @@ from ..config.model import Config, WebSettings
 from ..config.parameters import ParameterSettings
 from ..control.protocol import Answer
 from ..ingest.json_source import JsonSource
-from ..monitor.parameters.tracker import WatchState
+from ..monitor.parameters.tracker import ParameterTracker
 from ..stand.stand import Stand
 from ..status.cell import Listener, Status
 from ..status.results import to_json
@@ -56,7 +56,7 @@ class CellSite:
         self,
         settings: WebSettings,
         status: Status,
-        trackers: Callable[[], Mapping[str, WatchState]],
+        trackers: Callable[[], Mapping[str, ParameterTracker]],
         token: str | None = None,
         answer: Answer | None = None,
         json_source: JsonSource | None = None,

@@ -77,6 +77,10 @@ class InfluxForwarder(Forwarder[InfluxSettings]):
     def title(self) -> Text:
         return pgettext("recipient", "InfluxDB")
 
+    def _is_pruning_covered(self) -> bool:
+        """Retention has raised the alert for InfluxDB already, before it deleted the session."""
+        return True
+
     def _describe_salvage(self, counts: Mapping[str, int]) -> Text:
         return _(
             "It gets what the history holds (measurements of parts: {measurements}, assessments: {assessments}, "

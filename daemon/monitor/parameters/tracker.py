@@ -264,9 +264,6 @@ class ParameterTracker(RunCounter):
         return alert.parameter == self.name
 
 
-WatchState = ParameterTracker  # TRANSITION
-
-
 def observation_of(measurement: Measurement, stamp: Stamp, timed: bool = True) -> Observation:
     """A stamped measurement as a model learns it. A flagged one has no value."""
     return Observation(

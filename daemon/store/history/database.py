@@ -207,7 +207,7 @@ class History:
         """Makes a new file, which a rebuild is to fill. `cause` is the old one's damage, or None if it is missing."""
         folder = self._path.parent
         earlier = self.rebuild
-        numbers = (path.stem.rpartition("-")[2] for path in folder.glob(_SET_ASIDE.format("*")))
+        numbers = (path.stem.rpartition("-")[2] for path in set_aside_histories(folder))
         last = max((int(number) for number in numbers if number.isdecimal()), default=0)
         if cause and not self.is_rebuilding:  # a half-built one holds nothing that its own sources do not
             last += 1
@@ -249,6 +249,11 @@ def _read_checkpoint(session: int, seq: int, packed: bytes) -> Checkpoint:
     if not stream.eof or stream.unused_data not in (b"", _seal(place)):  # format 1 has no seal
         raise sqlite3.DatabaseError("its checkpoint is altered")
     return Checkpoint(place, monitor)
+
+
+def set_aside_histories(data_dir: Path) -> list[Path]:
+    """The damaged histories that have been replaced."""
+    return list(data_dir.glob(_SET_ASIDE.format("*")))
 
 
 def is_being_rebuilt(data_dir: Path) -> bool:

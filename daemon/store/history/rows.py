@@ -24,7 +24,7 @@ from ....core.records import (
 )
 from ....protocols import record_codec
 
-_ALWAYS_KEPT = (
+ALWAYS_KEPT = (
     Part
     | Alert
     | Command
@@ -87,7 +87,7 @@ class RowMaker:
         for record in records:
             if isinstance(record, Measurement):  # its assessment and its model follow it
                 self._is_of_a_part = record.per_part
-            if isinstance(record, _ALWAYS_KEPT) or (isinstance(record, _KEPT_FOR_PARTS) and self._is_of_a_part):
+            if isinstance(record, ALWAYS_KEPT) or (isinstance(record, _KEPT_FOR_PARTS) and self._is_of_a_part):
                 kind, _, body = record_codec.encode(record)
                 yield Row(session, record.time_ns, kind, _subject_of(record), body.decode())
 

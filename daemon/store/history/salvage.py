@@ -2,13 +2,14 @@
 
 import contextlib
 import logging
+import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from ....core.records import Record
 from ..database import READ_ERRORS, Place
-from .database import query_history
+from .database import is_being_rebuilt, query_history, set_aside_histories
 from .rows import SELECT_ROWS, Row
 
 _PAGE_ROWS = 5000
@@ -39,7 +40,20 @@ def salvage(data_dir: Path, sessions: range, kinds: Collection[str]) -> Iterator
         log.error("the history cannot be read: %s", error)
 
 
+def history_edition(data_dir: Path) -> int | None:
+    """A number that changes when the history is replaced by a new one. None while that is being rebuilt.
+
+    A history that cannot be read raises one of `READ_ERRORS`.
+    """
+    if is_being_rebuilt(data_dir):
+        return None
+    if not query_history(data_dir, "SELECT 1 FROM checkpoint"):
+        raise sqlite3.DatabaseError("it has no checkpoint")
+    return len(set_aside_histories(data_dir))
+
+
 def history_has_reached(data_dir: Path, place: Place) -> bool:
+    """Whether the history has been saved up to that place in the journal."""
     with contextlib.suppress(*READ_ERRORS, TypeError):
         return any(saved >= place for saved in query_history(data_dir, "SELECT session, seq FROM checkpoint"))
     return False

@@ -320,3 +320,12 @@ async def test_records_that_find_the_queue_full_are_told_of_until_that_is_acknow
         assert "and 3 were not recorded" in alert.message
         await acknowledge(daemon, alert)
         await eventually(lambda: not daemon.status.alerts)
+
+
+@pytest.mark.parametrize("damage", ["UPDATE records SET body = 'x' WHERE id = 1", "UPDATE checkpoint SET seq = 1"])
+async def test_a_lost_session_comes_from_the_history_only_once_that_has_been_rebuilt(folder, damage):
+    sessions_in(folder)[2].unlink()
+    change(folder / "history.sqlite", damage)
+    async with delivering(folder) as (daemon, database):
+        assert database.values("parts.d") == VALUES
+        assert "measurements of parts: 6" in open_alert(daemon.status, "data_dropped").message
