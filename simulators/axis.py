@@ -58,7 +58,7 @@ class _Setting:
     allowed: range | tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Units:
     """What one unit of the host's speed, and one of its acceleration, is in the motor's microsteps and seconds."""
 
@@ -138,7 +138,8 @@ class Axis:
 
         if self._is_homing and motor.arrived:
             self._zero_counters()
-        if motor.arrived or motor.target is None:  # a stall takes the target away
+            self._is_homing = False
+        if motor.target is None:  # a stall takes the target away
             self._is_homing = False
         if motor.lost_steps != self._checked_lost_steps:
             self._check_deviation()

@@ -14,7 +14,7 @@ _REST_SPEED_SQUARED_PER_ACCELERATION = 1e-9
 """The square of a speed over the acceleration is twice the way to a stop, so this is in microsteps too."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Phase:
     """A piece of a ramp with a constant acceleration. The motor does not change direction within one."""
 

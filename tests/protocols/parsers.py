@@ -55,7 +55,8 @@ from .box.test_messages import EXAMPLES as BOX_MESSAGES
 from .test_mtconnect import HEADER
 from .test_signal_files import LVM, SEGMENT, wav
 
-CONFIG, STORED = ROOT / "config", ROOT / "tests" / "fixtures" / "format-1"
+CONFIG = ROOT / "config"
+STORED = ROOT / "tests" / "fixtures" / "format-1"
 SESSION = STORED / "data" / "sessions" / "000001-20260314T060000Z.sqlite"
 
 
@@ -97,7 +98,8 @@ def of_file(load, name="file"):
 
 
 def workbook_members():
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     for row in ["part", "d", "time"], [1, 20.01, datetime.fromisoformat("2026-03-01 08:15")], [2, "x", True]:
         book.active.append(row)
     book.save(file)
@@ -162,7 +164,8 @@ def with_sum(body):
     return body + bytes([sum(body) % 256])
 
 
-MEMBERS, SHEET = workbook_members(), "xl/worksheets/sheet1.xml"
+MEMBERS = workbook_members()
+SHEET = "xl/worksheets/sheet1.xml"
 STAND = load_config(CONFIG / "cell-stand.toml")
 CUTTING = plan_experiment([Factor("vc", 100, 400), Factor("feed", 0.05, 0.2), Factor("ap", 0.5, 2)])
 PLAN = b"run,new_sample,load,load_coded,speed,distance\n1,1,50,-1,20,100\n2,0,200,1,80,250\n"

@@ -30,7 +30,8 @@ def test_with_no_finite_value_there_is_no_line():
 
 @pytest.mark.parametrize("origin_ns", [0, 10**18 - 1, 1_700_000_000_000_000_123, 9 * 10**18])
 def test_a_column_is_a_line_for_each_finite_value(origin_ns):
-    values, times_ns = np.array([0.1 * 3, -2, np.inf, 1e-7, -2]), origin_ns + 1001 * np.arange(5)
+    values = np.array([0.1 * 3, -2, np.inf, 1e-7, -2])
+    times_ns = origin_ns + 1001 * np.arange(5)
     kept = {0: "0.3", 1: "-2", 3: "1e-07", 4: "-2"}
     expected = "".join(f"m,c=1% сила\\ x={text} {origin_ns + 1001 * at}\n" for at, text in kept.items())
     assert column("m,c=1%", "сила x", values, times_ns).decode() == expected

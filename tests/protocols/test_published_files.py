@@ -30,13 +30,15 @@ def csv_rows(name):
 
 @pytest.mark.parametrize("name", [f"{folder}/{name}.csv" for folder in PLAIN for name in PLAIN[folder].split()])
 def test_a_plain_table_is_read_cell_for_cell(name):
-    table, (header, *rows) = read(name), csv_rows(name)
+    table = read(name)
+    (header, *rows) = csv_rows(name)
     assert (table.columns, table.notes, table.doubts) == (header, (), {})
     assert [[row.cell(place) for place in range(len(header))] for row in table.rows] == rows
 
 
 def test_three_header_rows_with_line_breaks():
-    table, rows = read("wear/qit-cemc.csv"), csv_rows("wear/qit-cemc.csv")[3:]
+    table = read("wear/qit-cemc.csv")
+    rows = csv_rows("wear/qit-cemc.csv")[3:]
     expected = [[float(cell or "nan") for cell in row] for row in rows if any(row)]
     np.testing.assert_equal(np.transpose([table.values(place) for place in range(21)]), expected)
     names = "cycle", "Side teeth Cutting edge 3 Vbmax", "End teeth Cutting edge 4 S (mm2)"
@@ -90,7 +92,8 @@ def test_a_microphones_codes_stand_between_times():
 
 @pytest.mark.parametrize("name", ["profiles/talyprofile-ed-rod.txt", "profiles/talyprofile-ws-8-4.txt"])
 def test_a_trace_with_no_header(name):
-    profile, (x, z) = read(name, read_profile), np.loadtxt(shared_file(name), delimiter=",", encoding="latin-1").T
+    profile = read(name, read_profile)
+    (x, z) = np.loadtxt(shared_file(name), delimiter=",", encoding="latin-1").T
     assert profile.heights_um.tolist() == z.tolist()
     assert profile.spacing_mm == pytest.approx(np.ptp(x) / (len(x) - 1))
 

@@ -20,7 +20,9 @@ EXACT = Pair(mu_scatter=0, wear_scatter=0)
 class Bench:
     def __init__(self, truth=EXACT, seed=0):
         simulated = simulated_stand(truth, seed, turning=True)
-        self.pair, self.box, self.channels = simulated.pair, simulated.box.device, simulated.box.settings["channels"]
+        self.pair = simulated.pair
+        self.box = simulated.box.device
+        self.channels = simulated.box.settings["channels"]
         self.slide, self.press = (Host(simulated.controller.device, motor, 10**8, 2 * 10**9) for motor in (0, 1))
         self.wait = self.slide.wait
 
@@ -135,7 +137,8 @@ def test_a_channel_is_noisy_unless_frozen_and_the_extras_show_at_once():
     bench = Bench()
     bench.start_box()
     assert all(values.std() > 0.9 * bench.channels[name]["scale"] for name, values in bench.sampled(1.5).items())
-    bench.pair.extra_load_n, bench.pair.extra_heat_k = 600, 200
+    bench.pair.extra_load_n = 600
+    bench.pair.extra_heat_k = 200
     sampled = bench.sampled(0.1)
     assert (sampled["load"][2], sampled["temperature"][1]) == pytest.approx((600, 220), abs=2)
     bench.pair.frozen.add("load")
@@ -154,8 +157,10 @@ def test_the_recent_past_outlives_a_full_history():
 
 
 def test_a_box_that_is_plugged_in_later_keeps_the_controllers_time(tmp_path):
-    simulated, times_s = simulated_stand(), []
-    stand, device = simulated.controller.device, simulated.box.device
+    simulated = simulated_stand()
+    times_s = []
+    stand = simulated.controller.device
+    device = simulated.box.device
     device.transmit = lambda now_s: times_s.append(now_s) or b""
     with Port(stand, tmp_path / "controller").running():
         until(lambda: stand.now_s > 0.1)

@@ -8,18 +8,22 @@ from tests.support.waiting import until
 
 
 class Echo:
-    heard, now_s = b"", 0
+    heard = b""
+    now_s = 0
 
     def receive(self, data, now_s):
         self.heard += data
 
     def transmit(self, now_s):
-        data, self.heard, self.now_s = self.heard, b"", now_s
+        data = self.heard
+        self.heard = b""
+        self.now_s = now_s
         return data
 
 
 def test_every_byte_passes_unchanged_before_and_after_unplugging(tmp_path):
-    link, data = tmp_path / "port", bytes(range(256)) * 20
+    link = tmp_path / "port"
+    data = bytes(range(256)) * 20
     link.symlink_to("left by a killed simulator")
     with Port(Echo(), link).running() as port:
         for _ in range(2):

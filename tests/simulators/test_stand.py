@@ -17,14 +17,16 @@ from dopusk.simulators.port import Port
 from dopusk.simulators.stand import SimulatedStand
 from tests.support.waiting import until
 
-SLIDE_END, PRESS_END = 250 * 5120, 5 * 256_000
+SLIDE_END = 250 * 5120
+PRESS_END = 5 * 256_000
 
 
 class Host:
     """Talks to one motor in simulated time."""
 
     def __init__(self, stand=None, motor=0, speed=None, acceleration=None):
-        self.stand, self.number = stand or SimulatedStand(), motor
+        self.stand = stand or SimulatedStand()
+        self.number = motor
         self.motor = self.stand.motors[motor]
         if speed:
             self.set(Parameter.MAX_SPEED, speed)
@@ -113,9 +115,11 @@ def test_it_reverses_and_stops_along_its_ramp():
 def test_any_commands_give_the_same_path_at_any_tick_and_the_last_move_arrives():
     draw = random.Random(0)
     for _ in range(60):
-        coarse, fine = Host(), Host()
+        coarse = Host()
+        fine = Host()
         for _ in range(8):
-            value, seconds = round(10 ** draw.uniform(0, 6.5)), 10 ** draw.uniform(-3, 1)
+            value = round(10 ** draw.uniform(0, 6.5))
+            seconds = 10 ** draw.uniform(-3, 1)
             signed = value * draw.choice([1, -1])
             rate = Op.SET_AXIS, draw.choice([4, 5]), value + 1000
             command = draw.choice([(Op.ROTATE_RIGHT, 0, signed), (Op.MOVE, 0, signed), rate])
@@ -238,14 +242,17 @@ def test_the_loop_closes_only_after_the_encoder_is_ready():
 
 
 def test_a_frame_may_come_in_pieces_and_a_torn_one_is_forgotten():
-    host, frame = Host(), Request(1, Op.GET_AXIS, 1).encode()
+    host = Host()
+    frame = Request(1, Op.GET_AXIS, 1).encode()
     host.send(frame[:4])
     host.wait(0.05)
     assert b"".join(host.send(bytes([byte])) for byte in frame * 2) == Reply(2, 1, 100, 6, 0).encode() * 2
 
 
 def test_a_move_whose_reply_is_spoilt_is_made_all_the_same():
-    host, move, seen = Host(), Request(1, Op.MOVE, 1, 0, 100), []
+    host = Host()
+    move = Request(1, Op.MOVE, 1, 0, 100)
+    seen = []
     host.stand.on_request = seen.append
     host.stand.spoil_replies += ["lost", "corrupt"]
     host.get(1)

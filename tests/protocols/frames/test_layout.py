@@ -33,7 +33,8 @@ CHECKS = {
 
 
 def decode(table, data, step=None):
-    decoder, step = LayoutDecoder(Layout.model_validate(table)), step or len(data)
+    decoder = LayoutDecoder(Layout.model_validate(table))
+    step = step or len(data)
     found = [*(decoder.feed(data[at : at + step]) for at in range(0, len(data), step)), decoder.finish()]
     found = list(filter(None, found))
     values = {name: [code for each in found for code in each.values[name].ravel().tolist()] for name in found[0].values}

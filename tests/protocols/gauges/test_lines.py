@@ -8,7 +8,8 @@ COLUMNS = ["part", "diameter"]
 
 @pytest.mark.parametrize("size", [1, 2, 100])
 def test_lines_end_at_cr_lf_or_both(size):
-    data, splitter = b"a\r\nb\rc\n\nd\r\r\ne", LineSplitter()
+    data = b"a\r\nb\rc\n\nd\r\r\ne"
+    splitter = LineSplitter()
     lines = [line for at in range(0, len(data), size) for line in splitter.feed(data[at : at + size])]
     assert (lines, splitter.unfinished) == ([b"a", b"b", b"c", b"", b"d", b""], b"e")
 

@@ -20,7 +20,8 @@ def read(content, **layout):
 
 
 def workbook():
-    book, file = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
     for row in [("x, mm", "z, nm"), *zip(X, 1000 * Z, strict=True)]:
         book.active.append(row)
     book.save(file)
