@@ -44,3 +44,8 @@ def test_what_is_written_reads_back():
 def test_a_bad_file_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         read_table(text.encode(), "a.dfq")
+
+
+def test_a_field_with_the_key_zero_is_passed_over():
+    table = read_table(b"K0100 1\nK2002/1 d\nK0001/1 20.01\nK0000/1 remark\n", "parts.dfq")
+    assert table.rows == [(3, ["20.01"])]
