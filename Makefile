@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test test-install lint bench soak constraints clean
+.PHONY: install demo test test-install lint bench soak catalogues constraints clean
 
 install: .venv/installed
 
@@ -27,6 +27,9 @@ bench: .venv/installed-test
 
 soak: .venv/installed-test
 	$(BIN)/python -m tests.soak $(ARGS)
+
+catalogues: .venv/installed
+	$(BIN)/python -m tools.catalogues $(ARGS)
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:

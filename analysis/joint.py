@@ -51,7 +51,7 @@ def joint_probability(lower: ArrayLike, upper: ArrayLike, correlation: ArrayLike
     return float(np.clip(estimate, lowest_possible, highest_possible))
 
 
-def normal_scores(limits: ArrayLike, centre: ArrayLike, spread: ArrayLike, dof: ArrayLike) -> FloatArray:
+def limit_z_scores(limits: ArrayLike, centre: ArrayLike, spread: ArrayLike, dof: ArrayLike) -> FloatArray:
     """Returns the z-scores that stand for these limits on a variable that follows Student's t.
 
     That is Φ⁻¹(P(centre + spread·T ≤ limit)). Passing such z-scores to `joint_probability` joins the variables by a

@@ -22,8 +22,8 @@ import numpy as np
 from paho.mqtt import client as paho
 
 from dopusk.core.records import Alert, Assessment, iso_time
-from dopusk.daemon.config.model import MqttSettings
-from dopusk.daemon.forward.mqtt import client_options
+from dopusk.daemon.config.outputs import MqttSettings
+from dopusk.daemon.network.mqtt import client_options
 from dopusk.daemon.status.results import to_json, view
 from dopusk.fleet.broker import TOPICS, listening
 from dopusk.fleet.ranking import Fleet

@@ -20,7 +20,7 @@ import numpy as np
 import tomli_w
 
 from dopusk.cli.setup.simulation import CoupledStand, Simulated, playing_box, simulated_stand
-from dopusk.daemon.control.socket import NoDaemonError, ask_daemon
+from dopusk.daemon.control.client import NoDaemonError, ask_daemon
 from dopusk.protocols.signals import Recording
 from dopusk.protocols.tmcl import Op, Request
 from dopusk.simulators.port import Port

@@ -62,6 +62,6 @@ async def _tell_own_daemon(config: Config, request: dict[str, Any], until_learnt
         reply = checked(await daemon.dispatcher.answer(signed(request), remote=False))
         if until_learnt:
             await daemon.status.next_turn()  # so that the request's own jobs are counted
-            while daemon.status.backlog.jobs:
+            while daemon.status.model_lag.jobs:
                 await daemon.status.next_turn()
         return reply

@@ -9,7 +9,6 @@ import typer
 
 from ..core.errors import InputError
 from ..core.translation import languages
-from .printing import print_json as print_json
 
 DEFAULT_CONFIG = Path("dopusk.toml")
 

@@ -133,7 +133,7 @@ async def stand_client(config: Config) -> AsyncIterator[StandClient]:
         except NoDaemonError:
             from ..daemon.service import service
 
-            await stack.enter_async_context(service(config, with_outlets=False))
+            await stack.enter_async_context(service(config, with_outputs=False))
             stack.push_async_callback(_linger, client)
             await _wait_until_ready(client)
         yield client

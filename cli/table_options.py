@@ -7,10 +7,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ..protocols.tables.options import UNAIDED, TableOptions
+from ..protocols.tables.options import TableOptions
 from .options import Encoding, positive
-
-__all__ = ["UNAIDED", "Rate", "Separator", "Sheet", "TableOptions", "reads_tables"]
 
 _MARKS_BY_NAME = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "bar": "|"}
 """A mark may be given by its name, since several are awkward to type in a shell."""

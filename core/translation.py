@@ -43,13 +43,6 @@ class Text(ABC):
     def __str__(self) -> str:
         return self.render(ENGLISH)
 
-    # TRANSITION: until every `*words` and `_asdict()` has gone.
-    def __iter__(self) -> Any:
-        return iter((self.en, self.ru))
-
-    def _asdict(self) -> dict[str, str]:
-        return {"en": self.en, "ru": self.ru}
-
 
 class _EnglishAndRussian(NamedTuple):
     en: str
@@ -185,8 +178,13 @@ def capitalised(text: Text) -> Text:
 
 
 def quantity(number: float, spec: str, unit: str = "") -> Text:
-    """A number, formatted by `spec`, and its unit. A unit that the catalogues do not know stays as it is."""
-    return joined(" ", [_Number(number, spec), _UNITS.get(unit, unit)])
+    """A number, formatted by `spec`, and its unit."""
+    return joined(" ", [_Number(number, spec), unit_name(unit)])
+
+
+def unit_name(unit: str) -> Text | str:
+    """A unit of measurement. One that the catalogues do not know stays as it is."""
+    return _UNITS.get(unit, unit)
 
 
 def text_of(cause: object) -> Text:
@@ -205,8 +203,8 @@ def text_of(cause: object) -> Text:
 @cache
 def languages() -> tuple[Language, ...]:
     """English, and then each language that has a catalogue."""
-    names = (file.name.partition(".")[0] for file in _CATALOGUES.iterdir() if file.name.endswith(".po"))
-    return ENGLISH, *sorted(set(names))
+    names = (file.name.removesuffix(".po") for file in _CATALOGUES.iterdir() if file.name.endswith(".po"))
+    return ENGLISH, *sorted(name for name in names if name != ENGLISH)
 
 
 @cache
@@ -218,11 +216,6 @@ def translations(language: Language) -> gettext.NullTranslations:
     from babel.messages.pofile import read_po
 
     catalogue = read_po(io.BytesIO((_CATALOGUES / f"{language}.po").read_bytes()))
-    for part in _CATALOGUES.iterdir():  # TRANSITION: until the parts are merged.
-        if part.name.startswith(f"{language}.") and part.name.count(".") == 2:
-            for message in read_po(io.BytesIO(part.read_bytes()), locale=language):
-                if message.id:
-                    catalogue[message.id] = message
     compiled = io.BytesIO()
     write_mo(compiled, catalogue)
     compiled.seek(0)
@@ -245,8 +238,16 @@ def _decimal_mark(language: Language) -> str:
     return get_decimal_symbol(language)
 
 
-_MICROMETRES = {"um": pgettext("unit", "um"), "µm": pgettext("unit", "µm"), "μm": pgettext("unit", "μm")}
-_UNITS = {"mm": pgettext("unit", "mm"), "N": pgettext("unit", "N"), "kN": pgettext("unit", "kN"), **_MICROMETRES}
+_UNITS = {
+    "mm": pgettext("unit", "mm"),
+    "um": pgettext("unit", "um"),
+    "µm": pgettext("unit", "µm"),
+    "μm": pgettext("unit", "μm"),
+    "N": pgettext("unit", "N"),
+    "kN": pgettext("unit", "kN"),
+}
+"""Micrometres are written with the micro sign or with the Greek letter, which look alike."""
+
 _SYSTEM_PHRASES = {
     phrase.en: phrase
     for phrase in (
@@ -261,17 +262,3 @@ _SYSTEM_PHRASES = {
         pgettext("system", "timed out"),
     )
 }
-
-# TRANSITION: until their callers have gone.
-words_of = text_of
-
-
-def comma(number: float, spec: str = "g") -> str:
-    return format(number, spec).replace(".", ",")
-
-
-def plural(number: str, one: str, few: str, many: str) -> str:
-    if not number.isdigit():
-        return few
-    tens, ones = divmod(int(number) % 100, 10)
-    return many if tens == 1 or not 1 <= ones <= 4 else one if ones == 1 else few

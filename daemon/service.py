@@ -14,7 +14,8 @@ from ..drivers.base import Context, Driver, keep_connected
 from ..drivers.clock import HostClock
 from ..drivers.registry import DRIVERS
 from ..drivers.tmcl.driver import TmclDriver
-from .config.model import Config, read_secret
+from .config.model import Config
+from .config.secrets import read_secret
 from .control.dispatch import Dispatcher
 from .control.server import serve_control
 from .forward.registry import Outputs
@@ -52,10 +53,10 @@ log = logging.getLogger(__name__)
 
 @contextlib.asynccontextmanager
 async def service(
-    config: Config, listeners: Sequence[Listener] = (), with_outlets: bool = True, with_devices: bool = True
+    config: Config, listeners: Sequence[Listener] = (), with_outputs: bool = True, with_devices: bool = True
 ) -> AsyncIterator[Status]:
     """Runs the cell while the block lasts, for a caller that only looks on. See `running_service`."""
-    async with running_service(config, listeners, with_outlets, with_devices) as daemon:
+    async with running_service(config, listeners, with_outputs, with_devices) as daemon:
         yield daemon.status
 
 
@@ -122,7 +123,7 @@ class Service:
         self._feed = DriverFeed(queue)
         self._drivers = self._make_drivers() if with_devices else []
         self._stand = self._make_stand(acknowledgements)
-        self.json_source = JsonSource(self.status, clock, acknowledgements, monitor.ledgers)
+        self.json_source = JsonSource(self.status, clock, acknowledgements, monitor.deduplication)
         self.dispatcher = Dispatcher(self.status, clock, acknowledgements, self._stand)
         self._mqtt_parts = self._make_mqtt_parts() if with_outputs else None
 
@@ -136,7 +137,7 @@ class Service:
             self._feed.emit,
             self._clock,
             self._recorder.monitor.positions,
-            self._recorder.monitor.ledgers,
+            self._recorder.monitor.deduplication,
             defer=None if config.controllers else self._queue.defer,  # the stand's interlocks need each sample at once
             recall=partial(recall_files, config.cell.data_dir),
         )
@@ -234,7 +235,7 @@ class Service:
         """Tells those who watch the pipeline that it has made a turn."""
         self.status.note_turn()
         self._supervisor.feed_watchdog()
-        self._supervisor.show_status(self.status.backlog.describe())
+        self._supervisor.show_status(self.status.model_lag.describe())
 
     async def _stop_recording(self, recording: asyncio.Task, acquiring: Sequence[asyncio.Task]) -> None:
         """Stops the stand while its sensors still work, then the devices, and then records all that has arrived."""

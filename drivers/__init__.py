@@ -9,7 +9,8 @@ from .base import Context, Driver
 from .channels import ChannelSettings
 from .rows import RowSamples
 from .settings import DeviceSettings, SerialSettings
-from .transport.link import LinkError, SerialLink
+from .transport.link import SerialLink
+from .transport.ports import LinkError
 
 __all__ = [
     "ChannelSettings",

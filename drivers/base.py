@@ -10,7 +10,7 @@ from typing import ClassVar, Generic, NoReturn, TypeVar
 from ..core.errors import OperationError
 from ..core.records import Condition, DeviceStatus, Input, Position, Record
 from ..core.translation import Text, _, text_of
-from ..protocols.gauges.deduplication import DeduplicationIndex, Recollection
+from ..protocols.gauges.deduplication import DeduplicationIndex, TakenFiles
 from .clock import HostClock
 from .settings import DeviceSettings
 from .transport.link import Defer
@@ -43,7 +43,7 @@ class Context:
     defer: Defer | None = None
     """Takes work that may wait until the next commit. It is None where samples are wanted at once."""
 
-    recall: Callable[[str], Iterable[Recollection]] = lambda device: ()
+    recall: Callable[[str], Iterable[TakenFiles]] = lambda device: ()
     """Reads what the sessions say of a folder's files. It blocks, and each answer is fuller than the last."""
 
 

@@ -18,7 +18,8 @@ from .base import Context, Driver
 from .channels import ChannelSettings
 from .rows import RowSamples
 from .settings import MAX_RATE_HZ, Rate, SerialSettings, check_field_name
-from .transport.link import LinkError, SerialLink, silence
+from .transport.link import SerialLink, silence
+from .transport.ports import LinkError
 
 _BURST_S = 0.5
 """How far the frames' counter and the host's clock may disagree about a loss, because frames come in bursts."""

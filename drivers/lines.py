@@ -18,7 +18,8 @@ from .base import Context, Driver
 from .channels import ChannelSettings
 from .rows import RowSamples
 from .settings import Rate, SerialSettings
-from .transport.link import LinkError, SerialLink, silence
+from .transport.link import SerialLink, silence
+from .transport.ports import LinkError
 
 _SETTLE_S = 0.05
 """Bytes that come this soon after opening may be the end of a line: "9.98" for "19.98".

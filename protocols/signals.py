@@ -12,7 +12,7 @@ from ..core.text import LARGEST_NUMBER, parse_number, quoted
 from .tables.dates import is_date
 from .tables.formats.base import TableFile
 from .tables.formats.delimited import delimited_table
-from .tables.options import UNAIDED, TableOptions
+from .tables.options import NO_OPTIONS, TableOptions
 from .tables.reader import read_table
 from .tables.rows import SNIFFED_ROWS, split_rows
 from .tables.table import Table, check_size, is_value
@@ -57,7 +57,7 @@ def read_recording(
 
     In a table, the times are in the column that is named as time, or else in the first.
     """
-    options = options or UNAIDED
+    options = options or NO_OPTIONS
     if encoding:
         options = replace(options, encoding=encoding)
     if data.startswith(_WAV_SIGNATURES):

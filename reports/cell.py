@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis import Tolerance
 from ..core.records import Alert, Assessment
-from ..core.translation import Text, _, joined, ngettext, pgettext
+from ..core.translation import Text, _, joined, ngettext, pgettext, unit_name
 from ..daemon.monitor.alerts.usage_units import amount_of_usage
 from .blocks import Block, Cell, Page, Rows
 from .events import event_blocks
@@ -15,7 +15,6 @@ from .formatting import NO_VALUE, grouped, limits, margin, rounded_probability, 
 from .inputs import Input
 from .parameter import parameter_blocks, usage_left
 from .report_data import ParameterData, ReportData
-from .terms import unit_name
 from .verdict import Finding, State, Verdict, against_p_min
 
 _FEW_MEASUREMENTS = 10

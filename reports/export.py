@@ -28,8 +28,8 @@ from ..core.text import escaped
 from ..daemon.config.model import Config
 from ..daemon.store.reader import SessionReader
 from ..drivers.channels import ChannelSettings, values_of
-from ..protocols.tables.dfq import dfq_text
-from ..protocols.tables.reader import Row, Table
+from ..protocols.tables.dfq_export import dfq_text
+from ..protocols.tables.table import Row, Table
 
 TABLES: dict[str, type[Record]] = {
     "parts": Part,

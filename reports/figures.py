@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from ..analysis import Tolerance
+from ..analysis.arrays import FloatArray
 from ..analysis.signals.thinning import outline
-from ..analysis.tolerance import FloatArray
 from ..core.translation import Text, _, joined, npgettext, pgettext
 from .chart import Chart
 from .formatting import grouped, significant

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from ..analysis import Fit
-from ..analysis.regression.least_squares import Coefficient, two_sided_p
+from ..analysis.regression.least_squares import Coefficient
 from ..analysis.regression.model import Model
+from ..analysis.significance import two_sided_p
 from ..core.translation import Text, _, joined, pgettext
 from ..daemon.config.model_file import ModelFile
 from .blocks import Block, Heading, Rows, SideBySide

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis import Tolerance
 from ..core.records import Assessment, ModelVersion
-from ..core.translation import Text, _, joined, pgettext, quantity, verbatim
+from ..core.translation import Text, _, joined, pgettext, quantity, unit_name, verbatim
 from ..daemon.config.parameters import ParameterSettings
 from .blocks import Block, Cell, Fact, Facts, Heading, Rows, SideBySide
 from .chart import Chart
@@ -22,7 +22,7 @@ from .figures import (
 )
 from .formatting import NO_VALUE, grouped, margin, rounded_probability, significant, utc_time
 from .report_data import MeasuredRun, ParameterData, ReportData
-from .terms import flag_name, model_kind_name, term_name, unit_name
+from .terms import flag_name, model_kind_name, term_name
 
 _MOST_LISTED_RUNS = 12
 """How many of the last runs have their margins listed. More would show a longer history, in a longer report."""

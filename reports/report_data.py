@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.tolerance import FloatArray
+from ..analysis.arrays import FloatArray
 from ..core.records import (
     Alert,
     Assessment,

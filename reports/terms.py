@@ -58,19 +58,6 @@ _MODEL_KINDS = {
     "quadratic": pgettext("kind of model", "quadratic"),
 }
 
-_UNITS = {
-    "mm": pgettext("unit", "mm"),
-    "um": pgettext("unit", "um"),
-    "µm": pgettext("unit", "µm"),
-    "μm": pgettext("unit", "μm"),
-    "N": pgettext("unit", "N"),
-    "kN": pgettext("unit", "kN"),
-}
-
-
-def unit_name(unit: str) -> Text | str:
-    return _UNITS.get(unit, unit)
-
 
 def alert_kind_name(kind: str) -> Text | str:
     return _ALERT_KINDS.get(kind, kind.replace("_", " "))

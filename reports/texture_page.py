@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..analysis import Texture
+from ..analysis.arrays import FloatArray
 from ..analysis.signals.thinning import outline
-from ..analysis.tolerance import FloatArray
 from .blocks import Block, Fact, Facts, Heading
 from .chart import Chart
 from .summaries.texture import TextureSummary

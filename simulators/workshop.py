@@ -26,7 +26,7 @@ class Stoppage(NamedTuple):
     """The mean time to repair."""
 
 
-class Happening(NamedTuple):
+class WorkshopEvent(NamedTuple):
     """A part that is finished, or a failure or a repair that the operator reports."""
 
     at_h: float
@@ -48,7 +48,7 @@ class Workshop:
     """By the names of their causes."""
     seed: int = 0
 
-    def days(self, lathe: Lathe, count: float) -> Iterator[Happening]:
+    def days(self, lathe: Lathe, count: float) -> Iterator[WorkshopEvent]:
         """Yields what happens in `count` days. A part or a repair that has been begun is finished, even after hours."""
         random = np.random.default_rng(self.seed)
         cycle_h = lathe.process.cycle_s / _SECONDS_PER_HOUR
@@ -69,8 +69,8 @@ class Workshop:
                 for cause, mode in self.modes.items():
                     until_failure_h[cause] -= worked_h
                     if until_failure_h[cause] == 0:
-                        yield Happening(now_h, "failure", cause)
+                        yield WorkshopEvent(now_h, "failure", cause)
                         now_h += random.gamma(_REPAIR_SHAPE, mode.mttr_h / _REPAIR_SHAPE)
                         until_failure_h[cause] = random.exponential(mode.mtbf_h)
-                        yield Happening(now_h, "repaired")
-            yield Happening(now_h, lathe.part(index))
+                        yield WorkshopEvent(now_h, "repaired")
+            yield WorkshopEvent(now_h, lathe.part(index))

@@ -63,6 +63,10 @@ def update_catalogue(language: str, template: Catalog) -> int:
     else:
         catalogue = Catalog(locale=language, project="dopusk", header_comment="", fuzzy=False)
     catalogue.update(template, no_fuzzy_matching=True, update_creation_date=False)
+    # Babel would fill these in with made-up names and addresses.
+    catalogue.msgid_bugs_address = ""
+    catalogue.last_translator = catalogue.last_translator.removeprefix("FULL NAME <EMAIL@ADDRESS>")
+    catalogue.language_team = "" if "LL@li.org" in catalogue.language_team else catalogue.language_team
     for message in catalogue:
         message.flags.discard("python-format")
     with path.open("wb") as file:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import FloatArray
-from ..joint import normal_scores
+from ..joint import limit_z_scores
 from .study import Requirement, Study
 
 _CURVE_STEPS = 50
@@ -81,7 +81,7 @@ def delta_curves(study: Study, requirement: Requirement) -> list[DeltaCurve]:
     curves = []
     for level in levels:
         limits = form.fitted(level.around + np.outer([-1, 1], deltas) * abs(level.around))
-        below_lower, below_upper = special.ndtr(normal_scores(limits, level.centre, level.spread, level.dof))
+        below_lower, below_upper = special.ndtr(limit_z_scores(limits, level.centre, level.spread, level.dof))
         probabilities = below_upper - below_lower
         curves.append(DeltaCurve(level.name, level.settings, level.around, deltas.tolist(), probabilities.tolist()))
     return curves

@@ -88,7 +88,7 @@ class Fraction:
     @classmethod
     def given(cls, names: Sequence[str], texts: Sequence[str]) -> Self:
         """Makes the fraction from generators such as `ap=vc*feed` or, with the factors lettered in order, `C=-AB`."""
-        generators = [_parse_generator(text, names) for text in texts]
+        generators = [_generator_of(text, names) for text in texts]
         for text, generator in zip(texts, generators, strict=True):
             others = [other for other in generators if other is not generator]
             if any(other.uses(generator.factor) for other in others):
@@ -182,7 +182,7 @@ def _extend_beam(
     return [by_pattern[pattern] for pattern in sorted(by_pattern)[:_BEAM_WIDTH]]
 
 
-def _parse_generator(text: str, names: Sequence[str]) -> Generator:
+def _generator_of(text: str, names: Sequence[str]) -> Generator:
     left, _, right = (part.strip() for part in text.partition("="))
     generated = _factor_indices(left, names)
     multiplied = _factor_indices(right.removeprefix("-"), names)

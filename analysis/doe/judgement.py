@@ -12,8 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import BoolArray, FloatArray
-from ..joint import joint_probability, normal_scores
-from .delta_curves import DeltaCurve as DeltaCurve
+from ..joint import joint_probability, limit_z_scores
 from .monte_carlo import simulate_parts
 from .scatter import Setting, draw, fixed_settings
 from .study import Correlation, Requirement, Study
@@ -140,7 +139,7 @@ def _judge_exactly(study: Study, settings: Mapping[str, float]) -> Judgement:
         chance = None
         if requirement.tolerance:
             limits = form.fitted([requirement.tolerance.lower, requirement.tolerance.upper])
-            lower_z_scores[index], upper_z_scores[index] = normal_scores(limits, centre, spread, dof)
+            lower_z_scores[index], upper_z_scores[index] = limit_z_scores(limits, centre, spread, dof)
             probability = float(special.ndtr(upper_z_scores[index]) - special.ndtr(lower_z_scores[index]))
             chance = Chance(probability, None, requirement.p_min)
         with np.errstate(over="ignore"):

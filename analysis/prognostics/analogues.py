@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 from .path import OwnPath
 from .shapes import AHEAD, PACE_DOUBT
 from .student import student_shares

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..tolerance import FloatArray, Tolerance
+from ..arrays import FloatArray
+from ..tolerance import Tolerance
 from .analogues import MOVES_AT_LOG_EVIDENCE, Analogues, PastRun
 from .path import OwnPath, fit_path
 from .runs import Run

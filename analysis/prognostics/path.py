@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 from .shapes import (
     AHEAD,
     AT_REST,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 
 AHEAD = np.concatenate(
     [[0], np.geomspace(1e-4, 0.05, 6, endpoint=False), np.geomspace(0.05, 5, 27), [7, 10, 15, 25, 50, 100]]

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ..tolerance import FloatArray
+from ..arrays import FloatArray
 
 _SCORES = np.sinh(np.linspace(-7, 7, 2001))
 

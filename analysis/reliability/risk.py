@@ -20,7 +20,7 @@ Standby = Literal["hot", "cold"]
 USUAL_MAX_SPARES = 30
 """An element's `max_spares` by default. The work of a search for the cheapest spares grows with it."""
 
-MOST_SPARES = 100
+MAX_SPARES_LIMIT = 100
 """The highest `max_spares` that is allowed. With more, a cold element's density is too narrow for the quadrature."""
 
 _NODES_PER_PANEL = 20
@@ -58,8 +58,10 @@ class Element:
     def __post_init__(self) -> None:
         if not (0 <= self.rate < math.inf and 0 <= self.loss < math.inf and 0 < self.cost < math.inf):
             raise ValueError("the rate and the loss must be 0 or more, and the cost over 0")
-        if not 0 <= self.spares <= self.max_spares <= MOST_SPARES:
-            raise ValueError(f"spares must be from 0 to max_spares ({self.max_spares}), and that {MOST_SPARES} at most")
+        if not 0 <= self.spares <= self.max_spares <= MAX_SPARES_LIMIT:
+            raise ValueError(
+                f"spares must be from 0 to max_spares ({self.max_spares}), and that {MAX_SPARES_LIMIT} at most"
+            )
         if self.standby not in ("hot", "cold"):
             raise ValueError('standby must be "hot" or "cold"')
 

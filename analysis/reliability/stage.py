@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from .distributions.families import HIGHEST_ORDER
-from .distributions.fit import FEWEST_TIMES, fit_laws
+from .distributions.fit import MIN_TIMES, fit_laws
 from .distributions.times import Erlang, Law
 from .failure_log import FailureLog, FailureSeries, Times
 
@@ -128,5 +128,5 @@ def _fit_with_mean(times: Times, mean: float, any_family: bool) -> Law:
         if any_family or fit.name == "erlang":
             return fit.law.scaled(mean / fit.law.mean)
     # Nothing could be fitted. So the times are either too few to show a shape, or all alike.
-    are_all_alike = sum(time > 0 for time in times.ended) >= FEWEST_TIMES
+    are_all_alike = sum(time > 0 for time in times.ended) >= MIN_TIMES
     return Erlang.of_mean(mean, order=HIGHEST_ORDER if are_all_alike else 1)

@@ -18,7 +18,7 @@ from ...core.settings import Settings, explain, parse_settings, wrong
 from ...daemon.config.model import Config
 from ...daemon.stand.dry_run import dry_run
 from ...daemon.stand.programs import Program
-from ...protocols.tables.options import UNAIDED, TableOptions
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..loaders.study_file import DEFAULT_P_MIN, GivenSetting, Limits, Probability, tolerance_of
 from .plan_table import PlanRow, PlanTable, read_plan
 
@@ -122,7 +122,9 @@ def read_campaign_file(path: Path) -> CampaignFile:
     return parse_settings(CampaignFile, read_file(path), str(path), {"folder": path.parent})
 
 
-def load_campaign(path: Path, config: Config, plan_path: Path | None = None, form: TableOptions = UNAIDED) -> Campaign:
+def load_campaign(
+    path: Path, config: Config, plan_path: Path | None = None, form: TableOptions = NO_OPTIONS
+) -> Campaign:
     """Reads a campaign and its plan, and checks every row by a dry run on the stand that `config` describes."""
     file = read_campaign_file(path)
     if plan_path is None:

@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ...core.records import TRIAL_FIGURES
 from ...core.text import escaped
 from ...daemon.monitor.stand.trials import KEPT_TRIALS
-from ...protocols.tables.options import UNAIDED, TableOptions
-from ...protocols.tables.reader import Table
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
+from ...protocols.tables.table import Table
 from ..loaders.table_files import load_table
 
 _RESULT_COLUMNS = *TRIAL_FIGURES, "flag"
@@ -77,7 +77,7 @@ class PlanTable:
         return text.getvalue().encode()
 
 
-def read_plan(path: Path, wanted: Collection[str], form: TableOptions = UNAIDED) -> PlanTable:
+def read_plan(path: Path, wanted: Collection[str], form: TableOptions = NO_OPTIONS) -> PlanTable:
     """Reads a plan. Its factors are the `wanted` columns that it has, and each column with a NAME_coded beside it."""
     table = load_table(path, form, ["run", *wanted])
     table = replace(table, columns=[_LOOSE_SEPARATOR.sub("_", column) for column in table.columns])

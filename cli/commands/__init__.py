@@ -11,7 +11,6 @@ from typing import Annotated
 import typer
 
 from ...core.text import driver_name
-from .. import report
 from . import (
     acknowledge,
     adjust,
@@ -34,6 +33,7 @@ from . import (
     plan,
     profile,
     replay,
+    report,
     run,
     service,
     sessions,

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...core.errors import InputError
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..errors import blaming
 from ..options import Json
 from ..printing import print_json, print_table
-from ..table_options import UNAIDED, TableOptions, reads_tables
+from ..table_options import reads_tables
 
 if TYPE_CHECKING:
     from ...analysis import Calibration
@@ -51,7 +52,7 @@ def calibrate(
     reading: Annotated[str | None, typer.Option(metavar="COL", help="Its codes; by default the first column.")] = None,
     reference: Annotated[str | None, typer.Option(metavar="COL", help="The true values; by default the next.")] = None,
     degree: Annotated[int, typer.Option(min=1, max=7, help="Of the polynomial.")] = 1,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Fit a channel's calibration to reference points, show the residuals, and print the keys to paste."""

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..errors import blaming
 from ..options import Json, Where, fraction
 from ..printing import print_json, print_table
-from ..table_options import UNAIDED, TableOptions, reads_tables
+from ..table_options import reads_tables
 
 if TYPE_CHECKING:
     from ...analysis import Capability
@@ -27,7 +28,7 @@ def capability(
         bool, typer.Option("--effective-dof", help="Widen the textbook limits of Cp and Cpk to hold their confidence.")
     ] = False,
     where: Where = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Give the capability indices Cp, Cpk, Pp and Ppk, with their confidence limits."""

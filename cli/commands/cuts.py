@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...core.errors import InputError, suggest
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..options import Json, positive
 from ..printing import print_json, print_table
-from ..table_options import UNAIDED, Rate, TableOptions, reads_tables
+from ..table_options import Rate, reads_tables
 
 if TYPE_CHECKING:
     from ...protocols.signals import Recording
@@ -41,7 +42,7 @@ def cuts(
     above: _Level = None,
     below: _Level = None,
     rate: Rate = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Find the cuts in a recorded signal as the daemon would, and give each channel's mean over their steady parts."""

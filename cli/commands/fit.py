@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from ...core.errors import InputError
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..fitting import Alpha, Intercept, ModelKind, Prune, RunColumn, print_fit
 from ..options import Json, Plot, Where, are_different_files
 from ..printing import print_json
-from ..table_options import UNAIDED, TableOptions, reads_tables
+from ..table_options import reads_tables
 
 
 @reads_tables
@@ -25,7 +26,7 @@ def fit(
     where: Where = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model, for other commands.")] = None,
     plot: Plot = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Fit a quality parameter to the cutting conditions, test the model, and say whether it can be used."""

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from ...core.errors import InputError
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..options import Json, Plot, Where, split_names
 from ..printing import print_json, print_lines, print_table
-from ..table_options import UNAIDED, TableOptions, reads_tables
+from ..table_options import reads_tables
 
 
 @reads_tables
@@ -22,7 +23,7 @@ def forecast(
     p_min: Annotated[float, typer.Option(help="The least acceptable chance of a good part.")] = 0.95,
     factors: Annotated[str, typer.Option(metavar="A,B", help="Columns of cutting conditions.")] = "",
     backtest: Annotated[bool, typer.Option("--backtest", help="Also try the method on the finished runs.")] = False,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     where: Where = None,
     plot: Plot = None,
     as_json: Json = False,

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..options import DEFAULT_CONFIG, ConfigPath, Json
 from ..printing import print_result
-from ..table_options import UNAIDED, TableOptions, reads_tables
+from ..table_options import reads_tables
 
 
 @reads_tables
@@ -15,7 +16,7 @@ def import_history(
     file: Annotated[Path, typer.Argument(help="A table with the config's columns, the oldest row first.")],
     run: Annotated[str | None, typer.Option(metavar="COL", help="The tool, if not the config's reset_on.")] = None,
     usage: Annotated[str | None, typer.Option(metavar="COL", help="Likewise, for its usage.")] = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     config: ConfigPath = DEFAULT_CONFIG,
     as_json: Json = False,
 ) -> None:

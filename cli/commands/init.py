@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 
 from ...core.errors import InputError
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..options import DEFAULT_CONFIG, Json, positive
 from ..printing import print_json, print_lines
-from ..table_options import UNAIDED, TableOptions, reads_tables
+from ..table_options import reads_tables
 
 _SOURCE_HELP = "A sample table, a port, or an MTConnect agent's URL. By default, the one box that is plugged in."
 
@@ -31,7 +32,7 @@ def init(
     baud: Annotated[int | None, typer.Option(min=1, help="Of the port; 115200 by default.")] = None,
     seconds: Annotated[float, typer.Option(callback=positive, help="How long to listen to the port.")] = 5,
     config: Annotated[Path, typer.Option("--config", "-c", "--output", "-o", help="The new file.")] = DEFAULT_CONFIG,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Write a commented config from a sample file or a device."""

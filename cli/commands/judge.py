@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import blaming
-from ..judge import At, Delta, Draws, Limit, ModelOrStudy, Nominal, PMin, print_judgement, question_of
+from ..judging import At, Delta, Draws, Limit, ModelOrStudy, Nominal, PMin, print_judgement, question_of
 from ..options import Json, Plot, Seed
 from ..printing import print_json, print_table
 

@@ -6,7 +6,7 @@ import typer
 
 from ...protocols.factors import parse_range
 from ..errors import blaming
-from ..judge import At, Delta, Draws, Limit, ModelOrStudy, Nominal, PMin, print_judgement, question_of
+from ..judging import At, Delta, Draws, Limit, ModelOrStudy, Nominal, PMin, print_judgement, question_of
 from ..options import Json, Seed
 from ..printing import print_json
 

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...core.errors import InputError
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..optional_config import load_optional_config, optional_data_dir
 from ..options import SESSION_HELP, Json, Listen, positive
 from ..signals import stop_on_signals
-from ..table_options import UNAIDED, TableOptions, reads_tables
+from ..table_options import reads_tables
 
 if TYPE_CHECKING:
     from ...daemon.config.model import Config
     from ...daemon.config.sections import WebSettings
     from ...daemon.replay.player import SessionReplay, TableReplay
     from ..console import EventConsole
+    from ..views.replays import describe_differences
 
 _ROW_DURATION_NS = 10**9
 """A table's row counts as a second."""
@@ -40,7 +42,7 @@ def replay(
         bool, typer.Option("--publish", help="Send it to the servers of -c, marked as a replay.")
     ] = False,
     listen: Listen = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Run a session or a table of parts through the monitor, and print the alerts. Nothing stored is changed."""
@@ -73,6 +75,8 @@ def replay(
 
     if is_of_table and not console.counts[Assessment]:
         raise InputError(f"{source}: no row holds a measurement")
+    if isinstance(played, SessionReplay) and played.other_algorithms:
+        log.info("%s", describe_differences(played.other_algorithms, played.differences))
     log.info("%s", _summary(console.counts, played.as_recorded))
 
 

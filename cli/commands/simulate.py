@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 import typer
 
 from ...core.errors import InputError, OperationError
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ..options import Json, Seed, positive
 from ..printing import print_json
 from ..signals import STOP_SIGNALS
-from ..table_options import UNAIDED, Rate, TableOptions, reads_tables
+from ..table_options import Rate, reads_tables
 
 if TYPE_CHECKING:
     from ...simulators.lathe import Lathe
@@ -74,7 +75,7 @@ def simulate(
     play: Annotated[Path | None, typer.Option(help="Send this .lvm, WAV or table instead of the lathe's.")] = None,
     loop: Annotated[bool, typer.Option("--loop", help="Play it over and over.")] = False,
     rate: Rate = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     serial_number: Annotated[str | None, typer.Option(help="Up to 16 bytes.")] = None,
     speed: Annotated[float, typer.Option(callback=positive, help="Times real time.")] = 1,
     cycle: Annotated[float, typer.Option(callback=positive, help="Simulated seconds a part.")] = 10,

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...analysis.arrays import FloatArray
 from ...analysis.reliability.service_life import (
     BatchComparison,
     BatchLife,
@@ -14,7 +15,6 @@ from ...analysis.reliability.service_life import (
     compare_batches,
     line_over_batch,
 )
-from ...analysis.tolerance import FloatArray
 from ...core.errors import InputError, suggest
 from ...core.records import Measurement
 from ...daemon.config.model import load_config

@@ -7,9 +7,9 @@ from typing import Any
 from ...core.errors import InputError
 from ...core.text import is_missing
 from ...daemon.config.model import Config
-from ...daemon.control.requests import MOST_IMPORTED_ROWS
+from ...daemon.control.handlers.imports import MOST_IMPORTED_ROWS
 from ...daemon.replay.player import TableReplay
-from ...protocols.tables.reader import Table
+from ...protocols.tables.table import Table
 
 _MOST_ROWS_A_TURN = 2
 """If a run's name lasts no more rows than this on average, the runs are taken to have been measured side by side."""

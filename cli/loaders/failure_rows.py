@@ -9,7 +9,7 @@ from typing import TypeVar
 from ...core.errors import InputError, suggest
 from ...core.text import is_blank, is_missing, parse_number, quoted
 from ...protocols.tables.dates import parse_moment, seconds_since_epoch
-from ...protocols.tables.reader import Row, Table, too_many_cells
+from ...protocols.tables.table import Row, Table, too_many_cells
 from .durations import HOURS_IN, hours_in_unit, parse_hours
 
 _Meaning = TypeVar("_Meaning")

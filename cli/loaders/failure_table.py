@@ -8,7 +8,7 @@ from typing import cast
 
 from ...analysis.reliability.failure_log import Cause, FailureLog, FailureSeries, Kind, Outage, Times
 from ...core.errors import InputError
-from ...protocols.tables.options import UNAIDED, TableOptions
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ...protocols.tables.table import folded
 from .failure_rows import RUSSIAN_HEADINGS, Entry, entries_of
 from .table_files import load_table
@@ -35,7 +35,7 @@ class _Life:
     """What ended it, or None if the unit still worked."""
 
 
-def read_failure_log(path: Path, form: TableOptions = UNAIDED) -> FailureLog | FailureSeries:
+def read_failure_log(path: Path, form: TableOptions = NO_OPTIONS) -> FailureLog | FailureSeries:
     """Reads a failure table. Its columns and the kinds of its rows tell which of the five layouts it has."""
     table = load_table(path, form, RUSSIAN_HEADINGS)
     entries = _with_one_spelling(entries_of(table))
@@ -63,7 +63,7 @@ def read_failure_log(path: Path, form: TableOptions = UNAIDED) -> FailureLog | F
     )
 
 
-def read_outages(path: Path, form: TableOptions = UNAIDED) -> FailureLog:
+def read_outages(path: Path, form: TableOptions = NO_OPTIONS) -> FailureLog:
     """Reads a failure table that must be one cell's outages in their order."""
     log = read_failure_log(path, form)
     if not isinstance(log, FailureLog):

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.text import is_missing, parse_number, quoted
 from ...protocols.tables.dates import parse_moment
-from ...protocols.tables.options import UNAIDED, TableOptions
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ...protocols.tables.table import Limits, Row, Table, folded
 from ...reports.summaries.used_rows import UsedRows
 from .table_files import load_table, with_days
@@ -60,7 +60,7 @@ def select(
     names: Sequence[str],
     label: str | None,
     where: Sequence[str] = (),
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     usage: str | None = None,
 ) -> Selection:
     """Reads the columns `names` as numbers, and the column `label` as text, from the rows that meet each `COL=VALUE`.

@@ -14,7 +14,7 @@ from ...core.errors import InputError, suggest
 from ...core.files import read_file
 from ...core.settings import Number, Positive, Settings, Whole, parse_settings, wrong
 from ...core.text import parse_number, quoted
-from ...protocols.tables.options import UNAIDED, TableOptions
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from .durations import parse_hours
 from .failure_table import read_failure_log
 
@@ -207,7 +207,7 @@ class _StageFile(Settings):
 
 
 def load_stage(
-    path: Path, form: TableOptions = UNAIDED, best_laws: bool = False, later: tuple[Path, ...] = ()
+    path: Path, form: TableOptions = NO_OPTIONS, best_laws: bool = False, later: tuple[Path, ...] = ()
 ) -> StageQuestion:
     """Reads a stage's file. `later` are the files of the stages that led to it, which it must not name in turn."""
     context = {"loading": _Loading(path, later, form, best_laws)}

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from ...analysis.reliability.functions import FunctionReliability, Structure, Unit, UnitMode, function_reliability
-from ...analysis.reliability.risk import MOST_SPARES, USUAL_MAX_SPARES, Element, Standby
+from ...analysis.reliability.risk import MAX_SPARES_LIMIT, USUAL_MAX_SPARES, Element, Standby
 from ...core.errors import suggest
 from ...core.files import read_file
 from ...core.settings import Name, Number, Positive, Settings, Whole, parse_settings, wrong
@@ -32,7 +32,7 @@ _FLOAT_ROUNDING = 1e-9
 _Probability = Annotated[Number, Field(ge=0, le=1)]
 _Fraction = Annotated[Number, Field(gt=0, lt=1)]
 _NotNegative = Annotated[Number, Field(ge=0)]
-_SpareCount = Annotated[Whole, Field(ge=0, le=MOST_SPARES)]
+_SpareCount = Annotated[Whole, Field(ge=0, le=MAX_SPARES_LIMIT)]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...core.files import read_file
 from ...protocols.signals import Recording, read_recording
-from ...protocols.tables.options import UNAIDED, TableOptions
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from ...protocols.tables.reader import read_table
 from ...protocols.tables.table import MOST_TABLE_BYTES, Table
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def load_table(path: Path, form: TableOptions = UNAIDED, wanted: Collection[str] = ()) -> Table:
+def load_table(path: Path, form: TableOptions = NO_OPTIONS, wanted: Collection[str] = ()) -> Table:
     """Reads a table. The names of the `wanted` columns help to tell how the file is written."""
     table = read_table(read_file(path, MOST_TABLE_BYTES), str(path), None, form, wanted)
     _log_notes(table.source, table.notes)

@@ -12,7 +12,8 @@ from ...core.errors import InputError, suggest
 from ...daemon.config.model import Config
 from ...drivers.frames import FramesSettings
 from ...drivers.settings import SerialSettings
-from ...drivers.transport.link import LinkError, SerialLink
+from ...drivers.transport.link import SerialLink
+from ...drivers.transport.ports import LinkError
 from ...protocols.frames.hints import guess_frame, hints
 from ...protocols.frames.layout import UNKNOWN, Frames, Layout, LayoutDecoder
 

@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...daemon.config.model import Config, load_config
 from ...drivers.folder.listing import Listing
 from ...drivers.folder.settings import FolderSettings
-from ...drivers.transport.link import LinkError
+from ...drivers.transport.ports import LinkError
 from .accounts import ENTER, READ, WRITE, Account, ownership
 from .finding import Finding
 from .needs import Need, code_files, data_files, named_files, python_folders, watched_folders

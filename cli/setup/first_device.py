@@ -7,7 +7,7 @@ from pathlib import Path
 from ...core.errors import InputError, OperationError
 from ...core.text import parse_number
 from ...drivers.settings import SerialSettings
-from ...drivers.transport.link import LinkError
+from ...drivers.transport.ports import LinkError
 from ...protocols.gauges.lines import split_line
 from ...protocols.tables.table import Row, Table
 from .capture import listen

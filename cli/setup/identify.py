@@ -11,7 +11,8 @@ from pydantic import ValidationError
 from ...core.errors import InputError
 from ...drivers.box.settings import BoxChannel
 from ...drivers.settings import SerialSettings
-from ...drivers.transport.link import LinkError, SerialLink
+from ...drivers.transport.link import SerialLink
+from ...drivers.transport.ports import LinkError
 from ...protocols.box import messages as box
 from ...protocols.box.framing import FrameDecoder
 from .devices import device_table, port_keys

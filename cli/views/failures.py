@@ -59,7 +59,7 @@ def log_findings(figures: Dependability) -> list[str]:
     return in_english(log_sentences(figures))
 
 
-def figure_rows(figures: Dependability) -> PlainTable:
+def dependability_rows(figures: Dependability) -> PlainTable:
     return plain_table(dependability_table(figures))
 
 
@@ -67,7 +67,7 @@ def loss_rows(figures: Dependability) -> PlainTable:
     return plain_table(loss_table(figures))
 
 
-def law_rows(series: Sequence[FittedTimes]) -> PlainTable:
+def distribution_rows(series: Sequence[FittedTimes]) -> PlainTable:
     return plain_table(distribution_table(series))
 
 

@@ -7,7 +7,6 @@ from ...analysis import Fit
 from ...analysis.regression.least_squares import Coefficient
 from ...analysis.regression.model import Model
 from ...reports.summaries.fits import COEFFICIENT_COLUMNS, coefficient_cells, fit_sentences, model_equation
-from ..loaders.experiment_table import fit_table as fit_table
 from ..loaders.selection import Selection
 from .english import in_english
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from ...analysis.doe.judgement import DeltaCurve, Judgement
+from ...analysis.doe.delta_curves import DeltaCurve
+from ...analysis.doe.judgement import Judgement
 from ...analysis.doe.study import Requirement, Study
 from ...reports.summaries.judgements import method_sentences, probability_table
 from .english import PlainTable, in_english, plain_table

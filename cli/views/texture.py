@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis import TEXTURE_PARAMETERS, Texture
-from ...analysis.tolerance import FloatArray
+from ...analysis.arrays import FloatArray
 from ...reports.summaries.texture import TextureSummary
 
 _DRAWING_LINES = 12

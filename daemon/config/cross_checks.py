@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from ...core.errors import suggest
-from ...drivers.folder.driver import FolderSettings
+from ...drivers.folder.settings import FolderSettings
 from ...drivers.settings import check_field_name
 from .machines import machine_problems
 from .parameters import Source

@@ -10,25 +10,7 @@ from ...core.errors import InputError
 from ...core.files import read_file
 from ...core.settings import parse_settings, wrong
 from .cross_checks import Problem, find_problems, unknown_names
-from .outputs import SERVERS, SUMMARISED_OVER_HZ, InfluxSettings, MqttSettings, ServerSettings
-from .secrets import read_secret
-from .sections import CellSettings, FailureSettings, JournalSettings, Sections, WebSettings
-
-__all__ = [
-    "SERVERS",
-    "SUMMARISED_OVER_HZ",
-    "CellSettings",
-    "Config",
-    "FailureSettings",
-    "InfluxSettings",
-    "JournalSettings",
-    "MqttSettings",
-    "ServerSettings",
-    "WebSettings",
-    "load_config",
-    "read_secret",
-    "web_settings",
-]
+from .sections import Sections, WebSettings
 
 
 class Config(Sections):

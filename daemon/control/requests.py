@@ -9,9 +9,6 @@ from pydantic import ValidationError
 from ...core.errors import InputError, suggest
 from ...core.settings import explain
 from .handlers.base import Request
-from .handlers.imports import MOST_IMPORTED_ROWS
-
-__all__ = ["MOST_IMPORTED_ROWS", "REQUESTS", "load_request", "parse_request"]
 
 REQUESTS = {
     "backlog": ".backlog:BacklogRequest",

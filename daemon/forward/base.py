@@ -13,7 +13,7 @@ from ...core.errors import OperationError
 from ...core.records import Record
 from ...core.tasks import running
 from ...core.translation import Text, _, joined, pgettext
-from ...protocols.record_codec import KINDS
+from ...protocols.record_names import KINDS
 from ..config.outputs import OutputSettings
 from ..control.protocol import Answer
 from ..ingest.health import InputHealth

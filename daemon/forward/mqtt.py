@@ -13,8 +13,8 @@ from ...core.errors import OperationError
 from ...core.records import Alert, Command, Record, iso_time
 from ...core.tasks import running
 from ...core.translation import Text, _, pgettext
-from ...protocols.record_codec import KINDS
-from ..config.model import MqttSettings
+from ...protocols.record_names import KINDS
+from ..config.outputs import MqttSettings
 from ..network.mqtt import LONGEST_PAUSE_S, NO_DELAY, broker_problem, client_options
 from ..status.results import to_json
 from ..status.summary import bounded

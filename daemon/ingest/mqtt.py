@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import aiomqtt
 
 from ...core.errors import InputError
-from ..config.model import MqttSettings
+from ..config.outputs import MqttSettings
 from ..network.mqtt import LONGEST_PAUSE_S, NO_DELAY, broker_problem, client_options
 from ..status.replies import failure_reply
 from ..status.results import to_json

@@ -97,7 +97,7 @@ class Monitor:
         return dict(self._facts.positions)
 
     @property
-    def ledgers(self) -> Mapping[str, DeduplicationIndex]:
+    def deduplication(self) -> Mapping[str, DeduplicationIndex]:
         """A copy of what each folder and sender has given."""
         return deepcopy(self._facts.deduplication)
 

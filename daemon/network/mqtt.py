@@ -4,7 +4,8 @@ import socket
 from typing import Any
 from urllib.parse import urlsplit
 
-from ..config.model import MqttSettings, read_secret
+from ..config.outputs import MqttSettings
+from ..config.secrets import read_secret
 from .tls import certificate_problem, tls_context
 
 LONGEST_PAUSE_S = 4

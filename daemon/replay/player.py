@@ -7,17 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.records import (
-    ClockStep,
-    Input,
-    ModelProgress,
-    Part,
-    Record,
-    Result,
-    Started,
-    Unreadable,
-)
-from ...protocols.tables.reader import Table, too_many_cells
+from ...core.records import ClockStep, Input, ModelProgress, Part, Record, Result, Started, Unreadable
+from ...protocols.tables.table import Table, too_many_cells
 from ..config.model import Config
 from ..config.parameters import ParameterSettings, Source
 from ..monitor import Monitor

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from ...analysis.tolerance import FloatArray
+from ...analysis.arrays import FloatArray
 from ...core.files import read_file
 from ...core.settings import Name, Number, Positive, Settings, parse_settings, wrong
 

@@ -45,7 +45,7 @@ log = logging.getLogger(__name__)
 class Stand:
     """Obeys requests, watches each motion, and supervises the load between motions until `close`.
 
-    `live` is the cell's status, and `record` returns once a record is in the journal. `was_moving` says that the
+    `record` returns once a record is in the journal. `was_moving` says that the
     journal ends in the midst of a motion, and `memory` what was known of the stand then.
 
     Make it before the driver first connects. It subscribes to the driver, as its `ControllerListener`, and to the

@@ -121,7 +121,7 @@ class Status:
         self.dropped_records = 0
         self.skipped = 0
         self.disk = Disk()
-        self.backlog = ModelLag()
+        self.model_lag = ModelLag()
         self.turned_s = time.monotonic()
         self._turned = asyncio.Event()
         self._models: dict[str, ModelVersion] = {}
@@ -145,7 +145,7 @@ class Status:
 
     def take(self, records: Sequence[Record]) -> None:
         """Takes in records that have been committed, and then passes them on to the listeners."""
-        models_are_behind = bool(self.backlog.jobs)
+        models_are_behind = bool(self.model_lag.jobs)
         for record in records:
             match record:
                 case Samples() if channel := self._channels.get(record.channel):
@@ -190,10 +190,10 @@ class Status:
             self._outdated_since_ns.pop(name, None)
 
     def _take_progress(self, progress: ModelProgress) -> None:
-        earlier = self.backlog
-        self.backlog = ModelLag.at(progress)
+        earlier = self.model_lag
+        self.model_lag = ModelLag.at(progress)
         if not self.replay:
-            self.backlog.log_change_from(earlier)
+            self.model_lag.log_change_from(earlier)
 
     def note_turn(self) -> None:
         """Notes that the pipeline has committed what had arrived, with its results."""
@@ -255,7 +255,7 @@ class Status:
 
     def models(self) -> dict[str, int]:
         """Shows how far the models are behind the journal."""
-        return {"backlog_jobs": self.backlog.jobs, "backlog_s": self.backlog.seconds}
+        return {"backlog_jobs": self.model_lag.jobs, "backlog_s": self.model_lag.seconds}
 
     def summary(self) -> dict[str, Any]:
         """Shows the cell in brief: its condition, the forecast of its limiting parameter, and its alerts."""
@@ -267,7 +267,7 @@ class Status:
             "condition": self._condition(alerts, has_forecast=forecast["limiting"] is not None),
             **forecast,
             "measured": None if measured_ns is None else iso_time(measured_ns),
-            "behind_s": self.backlog.seconds,
+            "behind_s": self.model_lag.seconds,
             "alerts": [self.view(alert) for alert in alerts],
         }
 
@@ -325,7 +325,7 @@ class Status:
             return "alarm"
         if alerts:
             return "warning"
-        if not self.config.parameters or (has_forecast and not self.backlog.is_stale):
+        if not self.config.parameters or (has_forecast and not self.model_lag.is_stale):
             return "fine"
         return "unknown"
 

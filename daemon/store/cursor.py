@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict
 
 from ...core.errors import InputError, OperationError
 from ...core.files import replace_file
-from ..config.model import SERVERS, Config
+from ..config.model import Config
+from ..config.outputs import SERVERS
 from .database import READ_ERRORS, Place, open_read_only, version_of
 from .journal import last_pruned, mark_pruned, sessions_folder
 from .reader import SessionReader

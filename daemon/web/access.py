@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from ..config.model import WebSettings
+from ..config.sections import WebSettings
 
 _PROXY_HEADERS = "Forwarded", "X-Forwarded-For", "X-Real-IP"
 """A request with one of these has come through a proxy, so its sender may be anywhere."""

@@ -14,8 +14,9 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from ...core.errors import suggest
 from ...core.records import Trace, iso_time
-from ..config.model import Config, WebSettings
+from ..config.model import Config
 from ..config.parameters import ParameterSettings
+from ..config.sections import WebSettings
 from ..control.protocol import Answer
 from ..ingest.json_source import JsonSource
 from ..monitor.parameters.tracker import ParameterTracker

@@ -11,7 +11,7 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from ...protocols.gauges.part_messages import MAX_MESSAGE_BYTES
-from ..config.model import WebSettings
+from ..config.sections import WebSettings
 from ..status.results import to_json
 from .access import Access
 from .catalogues import catalogue_routes

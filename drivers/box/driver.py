@@ -15,13 +15,12 @@ from ...protocols.box.framing import Frame, FrameDecoder
 from ..base import Context, Driver
 from ..clock import MICROSECOND, DeviceClock
 from ..rows import random_id
-from ..transport.link import LinkError, SerialLink
+from ..transport.link import SerialLink
+from ..transport.ports import LinkError
 from .identity import check_identity, describe_box
-from .settings import BoxChannel, BoxSettings
+from .settings import BoxSettings
 from .stream import BoxStream
 from .stylus import Stylus
-
-__all__ = ["BoxChannel", "BoxDriver", "BoxSettings"]
 
 _POLL_S = 1.0
 """How often the box is asked for its state, which steers its clock and shows a loss or a restart."""

@@ -2,7 +2,7 @@
 
 from ...core.translation import _, pgettext
 from ...protocols.box import messages as box
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 from .settings import BoxSettings
 
 _MODELS = {"api1": 1, "api2": 2}

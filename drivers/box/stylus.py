@@ -14,7 +14,7 @@ from ...protocols.record_codec import MAX_BLOCK_SAMPLES
 from ..base import Context
 from ..clock import MILLISECOND
 from ..rows import random_id
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 
 Ask = Callable[[box.Request, Any], Awaitable[Any]]
 """Sends a request to the box, and returns its reply, which must be of the given type."""

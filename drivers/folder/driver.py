@@ -14,11 +14,11 @@ from typing import NoReturn, TypeVar
 from ...core.errors import InputError
 from ...core.records import FileIndex, Part, Record, Taken
 from ...core.translation import Rendered, _, text_of
-from ...protocols.gauges.deduplication import DeduplicationIndex, Recollection, age_of
+from ...protocols.gauges.deduplication import DeduplicationIndex, TakenFiles, age_of
 from ...protocols.gauges.files import MAX_GAUGE_FILE_BYTES, GaugeFile, GaugeRow, read_gauge_file
 from ..base import Context, Driver
 from ..clock import MICROSECOND
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 from .alerts import FileAlerts
 from .listing import Listing, shown
 from .scanner import Batch, Scanner
@@ -89,7 +89,7 @@ class FolderDriver(Driver[FolderSettings]):
         """Makes the folder's first index, which says once and for all which of its files are not to be taken."""
         if self._known.floor is None:
             return await self._in_thread(partial(first_index, self._listing, self._read, self.settings.earlier_files))
-        recollection = Recollection(time.time_ns(), self._known.floor)
+        recollection = TakenFiles(time.time_ns(), self._known.floor)
         recollections = iter(self.context.recall(self.name))
         while fuller := await self._in_thread(partial(next, recollections, None)):
             recollection = fuller

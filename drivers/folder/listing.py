@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.translation import _, text_of
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 
 _FSTAB = Path("/etc/fstab")
 """The list of what ought to be mounted."""

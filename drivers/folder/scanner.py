@@ -209,7 +209,7 @@ class Scanner:
             elif stamp.size:
                 file = self._read(name)
                 is_changing = not has_settled or self._listing.stamp(name) != stamp
-                may_lack_its_end = file.ends_in_a_line and not is_left_alone
+                may_lack_its_end = file.ends_mid_line and not is_left_alone
                 if is_changing or may_lack_its_end:
                     return self._all_but_last_row(name, stamp, file) if is_overdue else []
                 batches = self._new_rows(name, stamp, file, len(file.rows))
@@ -286,7 +286,7 @@ def _batch_bounds(file: GaugeFile, start: int, end: int) -> list[tuple[int, int]
     if start == end:
         return [(end, end)]
     cuts = {*range(start, end, _rows_per_batch(file)), end}
-    if file.ends_in_a_line:  # should that line grow after all, the rows before it are still known
+    if file.ends_mid_line:  # should that line grow after all, the rows before it are still known
         cuts.add(end - 1)
     return list(pairwise(sorted(cuts)))
 

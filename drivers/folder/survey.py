@@ -6,16 +6,7 @@ from collections.abc import Callable, Mapping
 
 from ...core.errors import InputError
 from ...core.records import FileIndex, FileMark
-from ...protocols.gauges.deduplication import (
-    IN_DOUBT,
-    UNREAD,
-    Age,
-    DeduplicationIndex,
-    Entry,
-    Recollection,
-    age_of,
-    pack,
-)
+from ...protocols.gauges.deduplication import IN_DOUBT, UNREAD, Age, DeduplicationIndex, Entry, TakenFiles, age_of, pack
 from ...protocols.gauges.files import GaugeFile
 from .listing import Listing, shown
 
@@ -38,7 +29,7 @@ def first_index(listing: Listing, read: Read, earlier_files: int) -> FileIndex:
 
 
 def index_in_place_of_floor(
-    listing: Listing, read: Read, known: DeduplicationIndex, recollection: Recollection
+    listing: Listing, read: Read, known: DeduplicationIndex, recollection: TakenFiles
 ) -> FileIndex:
     """The index for a data folder that has only a floor: the latest date of the files that it has forgotten.
 
@@ -59,7 +50,7 @@ def index_in_place_of_floor(
 
 
 def _judge_under_floor(
-    listing: Listing, names: list[str], known: DeduplicationIndex, recollection: Recollection
+    listing: Listing, names: list[str], known: DeduplicationIndex, recollection: TakenFiles
 ) -> dict[str, str]:
     """UNREAD for each file that was dealt with, and IN_DOUBT where that cannot be known. New files are left out."""
     now_ns = time.time_ns()

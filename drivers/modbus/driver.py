@@ -9,7 +9,7 @@ from ...core.translation import Text, _
 from ...protocols.modbus import Read, Refusal, plan_reads
 from ..base import Context, Driver
 from ..rows import RowSamples
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 from .master import Answer, Master
 from .settings import ModbusSettings
 

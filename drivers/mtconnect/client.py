@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ...core.text import quoted
 from ...core.translation import _
 from ...protocols.mtconnect import MAX_BYTES, RefusedError
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 
 _REDIRECTS = range(300, 400)
 """The HTTP statuses that send a client elsewhere."""

@@ -13,7 +13,7 @@ from ...protocols import mtconnect
 from ...protocols.mtconnect import DataItem, Observation, Streams
 from ..base import Context, Driver
 from ..clock import SECOND
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 from .client import AgentClient, OverrunError
 from .settings import MtconnectSettings
 

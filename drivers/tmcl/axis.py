@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...core.translation import Text, _
 from ...protocols import tmcl
 from ...protocols.tmcl import Handshake, Op, Parameter, Profile, Request, wrapped
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 from .bus import ATTEMPTS, Bus
 from .settings import AxisSettings
 

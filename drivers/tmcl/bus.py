@@ -6,7 +6,8 @@ import contextlib
 from ...core.errors import InputError
 from ...core.translation import Text, _
 from ...protocols.tmcl import FRAME_BYTES, VERSION_NUMBER, Op, Reply, Request, Status
-from ..transport.link import LinkError, SerialLink, disconnection
+from ..transport.link import SerialLink, disconnection
+from ..transport.ports import LinkError
 from .settings import TmclSettings
 
 ATTEMPTS = 3

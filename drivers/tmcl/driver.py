@@ -14,7 +14,7 @@ from ...core.translation import Text, _
 from ...protocols.tmcl import HEARTBEAT, PROFILES, USER_BANK, VERSION_NUMBER, Op, Request
 from ..base import Context, Driver
 from ..rows import RowSamples
-from ..transport.link import LinkError
+from ..transport.ports import LinkError
 from .axis import Axis, Counts
 from .bus import Bus
 from .settings import TmclSettings

@@ -157,7 +157,7 @@ class DeduplicationIndex:
 
 
 @dataclass
-class Recollection:
+class TakenFiles:
     """What the stored sessions say about the files that have been taken from a folder."""
 
     since_ns: int

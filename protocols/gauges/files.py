@@ -46,7 +46,7 @@ class GaugeFile:
     """`digests[n]` stands for the first n rows."""
     distinct: bool
     """Whether the rows have a time or a part's number, so that two equal rows are the same part."""
-    ends_in_a_line: bool
+    ends_mid_line: bool
     """Whether the file stops in the middle of a line, so that its last row may still be being written."""
     notes: tuple[str, ...]
     """What had to be assumed in reading the file, for the user to see."""
@@ -84,7 +84,7 @@ def read_gauge_file(
         rows,
         digests,
         distinct=bool(rows) and _identifies_its_part(rows[0]),
-        ends_in_a_line=table_format.is_text and not has_final_line_end,
+        ends_mid_line=table_format.is_text and not has_final_line_end,
         notes=table.notes,
     )
 

@@ -23,5 +23,5 @@ class TableOptions:
     """Whether the day or the month comes first in a date like 01/02/2026."""
 
 
-UNAIDED = TableOptions()
+NO_OPTIONS = TableOptions()
 """No options: everything is found from the file."""

@@ -5,10 +5,8 @@ from dataclasses import replace
 
 from .formats.base import TableFile, TableFormat
 from .formats.registry import format_of
-from .options import UNAIDED, TableOptions
-from .table import Row, Table, too_many_cells
-
-__all__ = ["Row", "Table", "TableOptions", "read_in_format", "read_table", "too_many_cells"]
+from .options import NO_OPTIONS, TableOptions
+from .table import Table
 
 
 def read_table(
@@ -23,7 +21,7 @@ def read_table(
     `source` names the file in messages, and `encoding` overrides that of the options. `wanted` are the names of the
     columns that the caller will ask for: they help to find the code page, the sheet and the header.
     """
-    options = options or UNAIDED
+    options = options or NO_OPTIONS
     if encoding:
         options = replace(options, encoding=encoding)
     file = TableFile(data, source, options, wanted)

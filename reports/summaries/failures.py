@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
-from ...analysis.reliability.distributions.fit import FEWEST_TIMES, LawFit
+from ...analysis.reliability.distributions.fit import MIN_TIMES, LawFit
 from ...analysis.reliability.distributions.times import Erlang, Law
 from ...analysis.reliability.estimates import Estimate
 from ...analysis.reliability.failure_log import Dependability, Loss, Times
@@ -44,7 +44,7 @@ class FittedTimes:
         """Either "fitted", or why no distribution describes the times."""
         if not self.fits:
             usable_count = sum(time > 0 for time in self.times.ended)
-            return "not enough data" if usable_count < FEWEST_TIMES else "all times equal"
+            return "not enough data" if usable_count < MIN_TIMES else "all times equal"
         if all(fit.p is not None and fit.p <= _REJECTION_LEVEL for fit in self.fits):
             return "no law fits"
         return "fitted"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...analysis.tolerance import FloatArray
+from ...analysis.arrays import FloatArray
 from ...core.translation import Text, _, joined
 
 

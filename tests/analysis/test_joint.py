@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dopusk.analysis.joint import joint_probability, normal_scores
+from dopusk.analysis.joint import joint_probability, limit_z_scores
 
 
 @pytest.mark.parametrize("size", [2, 3, 5, 8])
@@ -24,5 +24,5 @@ def test_a_quadrant_follows_sheppards_formula(r):
 def test_no_variables_one_variable_and_an_impossible_one():
     assert joint_probability([], [], np.eye(0)) == 1
     assert joint_probability([50, -1], [np.inf, 1], np.eye(2)) == 0
-    lower, upper = normal_scores([-np.inf, 10 + 2 * 2.015], 10, 2, 5)
+    lower, upper = limit_z_scores([-np.inf, 10 + 2 * 2.015], 10, 2, 5)
     assert joint_probability([lower], [upper], [[1]]) == pytest.approx(0.95, abs=1e-4)

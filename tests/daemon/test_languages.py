@@ -67,10 +67,10 @@ async def of_devices(cell):
     gauge = Gauge(cell)
     alerts = []
     async with rig.served() as client:
-        rig.live.listeners.append(lambda records: alerts.extend(each for each in records if isinstance(each, Alert)))
+        rig.status.listeners.append(lambda records: alerts.extend(each for each in records if isinstance(each, Alert)))
 
         async def until_open(*kinds):
-            await eventually(lambda: {alert.kind for alert in rig.live.alerts.values()} == set(kinds))
+            await eventually(lambda: {alert.kind for alert in rig.status.alerts.values()} == set(kinds))
 
         assert (await client.ask("status"))["messages"] is None
         bad = gauge.write("bad.csv", 1, header="x")

@@ -6,7 +6,8 @@ from dopusk.core.records import Condition, DeviceStatus
 from dopusk.drivers import Words
 from dopusk.drivers.base import Context, Driver, keep_connected
 from dopusk.drivers.settings import DeviceSettings, SerialSettings
-from dopusk.drivers.transport.link import LinkError, SerialLink
+from dopusk.drivers.transport.link import SerialLink
+from dopusk.drivers.transport.ports import LinkError
 from dopusk.simulators.box import SimulatedBox
 from dopusk.simulators.port import Port
 

@@ -14,7 +14,7 @@ from tests.support.waiting import eventually
 from .firmware import Streamer
 
 MANUAL = Path(__file__).parents[2] / "docs/architecture.md"
-EXAMPLE = re.findall(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S)[0]
+(EXAMPLE,) = (code for code in re.findall(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S) if "Driver" in code)
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from babel.messages.extract import extract_from_file
 from playwright.sync_api import expect
 
 from dopusk.core.records import Command
-from dopusk.daemon.control.socket import ask_daemon
+from dopusk.daemon.control.client import ask_daemon
 from tests.support.browser import browsing
 from tests.support.cell import DOPUSK, json_lines
 from tests.support.servers import free_port, is_listening

@@ -15,7 +15,7 @@ from urllib.parse import quote, quote_plus
 
 import pytest
 
-from dopusk.daemon.config.model import InfluxSettings
+from dopusk.daemon.config.outputs import InfluxSettings
 from dopusk.daemon.forward.influx.http import InfluxHttp
 from tests.support.cell import dopusk
 from tests.support.servers import fetch, free_port, scripted_server

@@ -117,10 +117,10 @@ async def test_a_fault_stops_and_unloads_the_stand_and_latches(rig, message):
         with pytest.raises(OperationError, match=message):
             await client.move("jog", by_mm=1)
         await client.move("jog", axis="press", by_mm=-0.05)
-        assert "stand_fault" in {alert.kind for alert in rig.live.alerts.values()}
+        assert "stand_fault" in {alert.kind for alert in rig.status.alerts.values()}
         await client.ask("reset")
         await client.move("jog", by_mm=1)
-        assert "stand_fault" not in {alert.kind for alert in rig.live.alerts.values()}
+        assert "stand_fault" not in {alert.kind for alert in rig.status.alerts.values()}
 
 
 async def test_an_overload_at_the_very_end_of_a_jog_is_taken_off(rig):
@@ -305,7 +305,7 @@ async def test_the_network_can_always_stop_but_starts_only_if_allowed(rig, cell,
 
 async def test_its_alerts_stay_open_when_the_controller_is_renamed(rig, cell):
     def open_alerts():
-        return {(alert.kind, alert.subject) for alert in rig.live.alerts.values()}
+        return {(alert.kind, alert.subject) for alert in rig.status.alerts.values()}
 
     async with rig.served():
         rig.pair.extra_load_n = 600

@@ -24,8 +24,9 @@ from dopusk.cli.loaders.study_file import load_study
 from dopusk.cli.loaders.system_files import load_functions, load_risk
 from dopusk.core.errors import InputError
 from dopusk.core.records import StandEvent
-from dopusk.daemon.config.model import load_config, read_secret
+from dopusk.daemon.config.model import load_config
 from dopusk.daemon.config.model_file import load_model
+from dopusk.daemon.config.secrets import read_secret
 from dopusk.daemon.control.requests import parse_request
 from dopusk.daemon.forward.influx.http import message_in
 from dopusk.daemon.stand.programs import load_program
@@ -46,8 +47,8 @@ from dopusk.protocols.profiles.reader import read_profile
 from dopusk.protocols.redaction import secret_pattern
 from dopusk.protocols.signals import read_recording
 from dopusk.protocols.tables.dates import parse_moment
-from dopusk.protocols.tables.dfq import dfq_text
-from dopusk.protocols.tables.options import UNAIDED
+from dopusk.protocols.tables.dfq_export import dfq_text
+from dopusk.protocols.tables.options import NO_OPTIONS
 from dopusk.protocols.tables.reader import read_table
 from tests.support.shared import ROOT
 
@@ -258,7 +259,7 @@ PARSERS = {
         (),
     ),
     "table": Parser(lambda data: read_table(data, "file"), TABLES),
-    "gauge file": Parser(lambda data: read_gauge_file(data, "file", ["part", "d"], UNAIDED, None), TABLES),
+    "gauge file": Parser(lambda data: read_gauge_file(data, "file", ["part", "d"], NO_OPTIONS, None), TABLES),
     "dfq export": Parser(lambda data: dfq_text(read_table(data, "file"), "shaft"), TABLES[:1], ValueError),
     "workbook": Parser(lambda data: read_table(data, "file"), [workbook(MEMBERS[SHEET])]),
     "sheet": Parser(lambda data: read_table(workbook(data), "file"), [MEMBERS[SHEET]]),

@@ -44,16 +44,16 @@ SOURCE_FOLDERS = "analysis", "cli", "core", "daemon", "drivers", "fleet", "repor
 NO_PARSER_OF_ITS_OWN = {
     # These only write, or only hold options.
     "protocols/line_protocol.py",
+    "protocols/record_names.py",
     "protocols/tables/options.py",
     # These read what dopusk has just said or stored.
-    "cli/starting.py",
-    "daemon/control/socket.py",
+    "cli/setup/first_config.py",
+    "daemon/control/client.py",
+    "daemon/monitor/monitor.py",
     "daemon/forward/influx/rows.py",
     "daemon/monitor/parameters/jobs.py",
     "daemon/store/recovery.py",
     "reports/period.py",
-    # This tells a study from a campaign, which are in the table.
-    "reports/experiment.py",
 }
 REFUSED = [
     ("config", b"a = " + b"9" * 5000),

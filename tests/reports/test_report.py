@@ -10,7 +10,7 @@ import scipy
 import typer
 from typer.testing import CliRunner
 
-from dopusk.cli.report import COMMANDS
+from dopusk.cli.commands.report import report as report_command
 from dopusk.core.errors import InputError
 from tests.cli.test_fitting import run
 from tests.support.shared import ROOT, shared_file
@@ -22,7 +22,7 @@ LINE = ["plan.csv", "--response", "y", "--factors", "x", "--model", "linear"]
 CAMPAIGN = '[[steps]]\nload_n = "load"\n[responses.wear_um]\nmodel = "linear"\nupper = 30\n'
 
 ALONE = typer.Typer()  # the whole command line takes longer to build than a report
-ALONE.command()(*COMMANDS)
+ALONE.command()(report_command)
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,7 @@ import tomli_w
 
 from dopusk.core.errors import OperationError
 from dopusk.core.records import Alert, StandEvent
-from dopusk.daemon.control.socket import ask_daemon
+from dopusk.daemon.control.client import ask_daemon
 from tests.support.cell import DOPUSK, Cell
 from tests.support.stand import Rig
 from tests.support.waiting import eventually

@@ -37,7 +37,7 @@ class Rig:
     async def served(self):
         """Runs the cell's daemon in this process, and gives a client once the stand may move."""
         config = self.cell.load()
-        async with service(config) as self.live:
+        async with service(config) as self.status:
             await eventually((config.cell.data_dir / "control.sock").exists)
             client = StandClient(config)
             await status_when(client, lambda status: not status["problem"])

@@ -12,7 +12,7 @@ from ..failure_log import Times
 from .families import FAMILIES, Family
 from .times import Law
 
-FEWEST_TIMES = 3
+MIN_TIMES = 3
 """A fit needs this many ended times, which is one more than a family has parameters."""
 
 _MAX_TESTED_TIMES = 500
@@ -113,7 +113,7 @@ def fit_laws(times: Times, replicates: int = 199, seed: int = 0) -> tuple[LawFit
     """
     sample = _Sample.of(times)
     ended = sample.ended_times
-    if len(ended) < FEWEST_TIMES or np.ptp(ended) < _EQUAL_TIME_TOLERANCE * ended.max():
+    if len(ended) < MIN_TIMES or np.ptp(ended) < _EQUAL_TIME_TOLERANCE * ended.max():
         return ()
     fits = [_fit_family(name, sample, replicates, seed) for name in FAMILIES]
     return tuple(sorted(fits, key=lambda fit: fit.aic))
@@ -161,14 +161,14 @@ def _bootstrap_p(family: Family, sample: _Sample, replicates: int, rng: np.rando
     """Returns the share of samples from the fitted distribution that are as far from their own fit as the real one."""
     kept = np.sort(rng.permutation(len(sample.times))[:_MAX_TESTED_TIMES])
     sample = _Sample(sample.times[kept], sample.censored[kept])
-    if len(sample.ended_times) < FEWEST_TIMES:
+    if len(sample.ended_times) < MIN_TIMES:
         return None
     row = sample.as_row()
     (point,) = family.fit(row.times, row.censored)
 
     censoring_times = _draw_censoring_times(sample, replicates, rng)
     drawn = _draw_like(sample, family.member_at(point), replicates, rng)
-    can_be_fitted = np.sum(drawn <= censoring_times, axis=1) >= FEWEST_TIMES
+    can_be_fitted = np.sum(drawn <= censoring_times, axis=1) >= MIN_TIMES
     observed = np.minimum(drawn, censoring_times)
     censored = drawn > censoring_times
     resamples = _Sample.in_order(observed[can_be_fitted], censored[can_be_fitted])

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from ....core.errors import InputError
+from ....protocols.tables.options import NO_OPTIONS, TableOptions
 from ...optional_config import find_config
 from ...options import Json, OptionalConfig, Plot, Where, fraction, protect_inputs
 from ...printing import print_json, print_lines, print_table
-from ...table_options import UNAIDED, TableOptions, reads_tables
+from ...table_options import reads_tables
 
 if TYPE_CHECKING:
     from ....analysis import LifeLine, LifeTable
@@ -56,7 +57,7 @@ def batch_life(
     confidence: Annotated[float, typer.Option(callback=fraction, help="Of the limits and the comparison.")] = 0.95,
     config: OptionalConfig = None,
     plot: Plot = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Turn the scatter of a quality parameter into the service life of a batch, or compare two batches."""

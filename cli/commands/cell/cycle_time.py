@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
+from ....protocols.tables.options import NO_OPTIONS, TableOptions
 from ...errors import blaming
 from ...options import Json, OptionalConfig, Plot, Seed, protect_inputs
 from ...printing import print_further_table, print_json, print_lines
-from ...table_options import UNAIDED, TableOptions, reads_tables
+from ...table_options import reads_tables
 
 
 @reads_tables
@@ -29,12 +30,12 @@ def cycle_time(
     seed: Seed = 0,
     config: OptionalConfig = None,
     plot: Plot = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Give the cycle time with failures, the throughput, a batch's chance of its deadline and the costliest failure."""
     from ....analysis import cycle_time as solve_cycle_time
-    from ...loaders.own_log import failure_log_of
+    from ...loaders.failure_log import failure_log_of
     from ...loaders.stage_file import is_stage_file, option_hours, stage_question
     from ...views.failures import cdf_rows, cycle_findings, mode_rows
 

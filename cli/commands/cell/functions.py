@@ -22,7 +22,7 @@ def functions(
     as_json: Json = False,
 ) -> None:
     """Give the probability that the cell performs each function, and the units that matter most to it."""
-    from ...loaders.own_log import cause_rates, failure_log_of
+    from ...loaders.failure_log import cause_rates, failure_log_of
     from ...loaders.system_files import load_functions
     from ...views.systems import state_table
 

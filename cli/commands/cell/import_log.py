@@ -6,16 +6,17 @@ from typing import Annotated
 
 import typer
 
+from ....protocols.tables.options import NO_OPTIONS, TableOptions
 from ...options import DEFAULT_CONFIG, ConfigPath, Json
 from ...printing import print_result
 from ...requests import record_request
-from ...table_options import UNAIDED, TableOptions, reads_tables
+from ...table_options import reads_tables
 
 
 @reads_tables
 def import_log(
     file: Annotated[Path, typer.Argument(help="A table of outages, as `cell log` reads it.")],
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     config: ConfigPath = DEFAULT_CONFIG,
     as_json: Json = False,
 ) -> None:

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
+from ....protocols.tables.options import NO_OPTIONS, TableOptions
 from ...options import Json, OptionalConfig, Plot, Seed, positive, protect_inputs
 from ...printing import print_further_table, print_json, print_lines
-from ...table_options import UNAIDED, TableOptions, reads_tables
+from ...table_options import reads_tables
 
 
 @reads_tables
@@ -21,12 +22,12 @@ def log(
     seed: Seed = 0,
     config: OptionalConfig = None,
     plot: Plot = None,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Give MTBF, MTTR, the failure flow and its trend, availability, losses by cause and the laws of the times."""
-    from ...loaders.own_log import failure_log_of
-    from ...views.failures import figure_rows, fit_series, law_rows, log_findings, log_json, loss_rows
+    from ...loaders.failure_log import failure_log_of
+    from ...views.failures import dependability_rows, distribution_rows, fit_series, log_findings, log_json, loss_rows
 
     protect_inputs(plot, file, config)
     failure_log = failure_log_of(file, config, form)
@@ -42,6 +43,6 @@ def log(
         print_json(log_json(dependability, fitted_times))
         return
     print_lines(log_findings(dependability))
-    print_further_table(*figure_rows(dependability))
+    print_further_table(*dependability_rows(dependability))
     print_further_table(*loss_rows(dependability))
-    print_further_table(*law_rows(fitted_times))
+    print_further_table(*distribution_rows(fitted_times))

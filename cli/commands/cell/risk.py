@@ -17,7 +17,7 @@ def risk(
     as_json: Json = False,
 ) -> None:
     """Give the risk and P(t) of elements in series, and the spares that bring the risk down to what is allowed."""
-    from ...loaders.own_log import cause_rates, failure_log_of
+    from ...loaders.failure_log import cause_rates, failure_log_of
     from ...loaders.system_files import load_risk
     from ...views.systems import risk_report
 

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ....core.errors import InputError, OperationError
+from ....protocols.tables.options import NO_OPTIONS, TableOptions
 from ...fitting import print_fit
-from ...judge import print_judgement
+from ...judging import print_judgement
 from ...options import DEFAULT_CONFIG, ConfigPath, Json
 from ...printing import print_json, print_table
 from ...stand_console import clock_time, show_progress
-from ...table_options import UNAIDED, TableOptions, reads_tables
+from ...table_options import reads_tables
 
 if TYPE_CHECKING:
     from ...campaign.definition import Campaign
@@ -37,7 +38,7 @@ def diagnose(
     restart: Annotated[bool, typer.Option("--restart", help="Run every row again.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check every row, and move nothing.")] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Do not pause for new samples.")] = False,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
 ) -> None:
     """Run each row of a plan on the stand, fit the results, and give the probability of meeting the tolerances."""

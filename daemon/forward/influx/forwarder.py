@@ -9,8 +9,9 @@ from typing import NoReturn
 
 from ....core.records import Alert, Assessment, Measurement, Record
 from ....core.translation import Text, _, pgettext
-from ....protocols.record_codec import KINDS
-from ...config.model import SUMMARISED_OVER_HZ, Config, InfluxSettings
+from ....protocols.record_names import KINDS
+from ...config.model import Config
+from ...config.outputs import SUMMARISED_OVER_HZ, InfluxSettings
 from ...store.database import Place
 from ...store.journal import Batch, Wanted
 from ...store.losses import Loss

@@ -15,7 +15,8 @@ from influxdb_client.service.write_service import WriteService
 
 from ....core.text import quoted
 from ....protocols.redaction import secret_pattern
-from ...config.model import InfluxSettings, read_secret
+from ...config.outputs import InfluxSettings
+from ...config.secrets import read_secret
 from ...network.tls import certificate_problem, tls_context
 from ..window import MOST_REQUESTS
 

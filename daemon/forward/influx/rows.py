@@ -14,7 +14,7 @@ from ....core.records import Samples, Timebase
 from ....core.records.blocks import merge_blocks
 from ....drivers.channels import ChannelSettings
 from ....protocols.line_protocol import equal_texts, rows
-from ...config.model import SUMMARISED_OVER_HZ
+from ...config.outputs import SUMMARISED_OVER_HZ
 
 _ALL_CODES = np.arange(1 << 16, dtype=np.uint16).view(np.int16)
 """Every 16-bit code, at the index that its bits give when they are read as unsigned."""

@@ -18,7 +18,7 @@ from ....core.records import (
     Report,
     Result,
 )
-from ...config.model import FailureSettings
+from ...config.sections import FailureSettings
 
 KEPT_OUTAGES = 2000
 """The log's figures are of so many, at most. It bounds the state, and the time that the figures take."""

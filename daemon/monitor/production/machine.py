@@ -58,6 +58,8 @@ class FinishedParts(NamedTuple):
     """The counter's new value."""
     part_id: str | None
     tools: dict[str, Cutting]
+    seen: bool
+    """Whether the counter was watched as it rose."""
     is_partly_seen: bool
     """Whether a tool may have cut these parts and yet not be in `tools`."""
 
@@ -221,9 +223,9 @@ class Machine:
         if not rise:
             return
         if blind_ns is None:
-            yield FinishedParts(change.time_ns, rise, number, self.part_id, self.tools, self.is_partly_seen)
+            yield FinishedParts(change.time_ns, rise, number, self.part_id, self.tools, True, self.is_partly_seen)
         else:
-            yield FinishedParts(blind_ns, rise, number, part_id=None, tools={}, is_partly_seen=True)
+            yield FinishedParts(blind_ns, rise, number, part_id=None, tools={}, seen=False, is_partly_seen=True)
         self.tools = {}
         self.part_id = None
         self.is_partly_seen = blind_ns is not None or self.values.get("tool") is None

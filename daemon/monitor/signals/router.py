@@ -9,7 +9,8 @@ import numpy as np
 
 from ....core.records import Condition, Gap, Samples, Summary
 from ....drivers.channels import values_of
-from ...config.model import SUMMARISED_OVER_HZ, Config
+from ...config.model import Config
+from ...config.outputs import SUMMARISED_OVER_HZ
 from ...config.parameters import Source
 from .health import Health
 from .sample_buffer import SampleBuffer

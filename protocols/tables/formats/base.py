@@ -5,7 +5,7 @@ from collections.abc import Collection
 from functools import cached_property
 
 from ....core.text import decode_text
-from ..options import UNAIDED, TableOptions
+from ..options import NO_OPTIONS, TableOptions
 from ..rows import SplitText, split_rows
 from ..table import Table, check_size
 
@@ -16,7 +16,9 @@ class TableFile:
     The text and its rows are worked out when a format first asks for them, and are then shared by all formats.
     """
 
-    def __init__(self, data: bytes, source: str, options: TableOptions = UNAIDED, wanted: Collection[str] = ()) -> None:
+    def __init__(
+        self, data: bytes, source: str, options: TableOptions = NO_OPTIONS, wanted: Collection[str] = ()
+    ) -> None:
         self.data = data
         self.source = source
         """The file's name, with which each error message begins."""

@@ -4,12 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from dopusk.analysis import (
-    fit_calibration,
-    microstrain,
-    thermocouple_celsius,
-    thermocouple_mv,
-)
+from dopusk.analysis import fit_calibration, microstrain, thermocouple_celsius, thermocouple_mv
 from tests.support.shared import shared_file
 
 INVERSE_RANGES = {

@@ -4,13 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dopusk.analysis import (
-    a_weighting_db,
-    band_levels_db,
-    dominant_frequency_hz,
-    kurtosis,
-    sound_level_db,
-)
+from dopusk.analysis import a_weighting_db, band_levels_db, dominant_frequency_hz, kurtosis, sound_level_db
 from tests.support.shared import shared_file
 
 ONE_PASCAL_DB = 93.979

@@ -9,7 +9,7 @@ import pytest
 
 from dopusk.cli.setup.check import check
 from dopusk.cli.setup.check_mqtt import check_mqtt, published_topics
-from dopusk.daemon.forward.mqtt import client_options
+from dopusk.daemon.network.mqtt import client_options
 from dopusk.daemon.service import service
 from tests.support.certificates import sockets_left_by_paho, write_certificates
 from tests.support.servers import free_port

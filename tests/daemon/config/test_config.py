@@ -6,7 +6,8 @@ from importlib import resources
 import pytest
 
 from dopusk.core.errors import InputError
-from dopusk.daemon.config.model import Config, load_config, read_secret
+from dopusk.daemon.config.model import Config, load_config
+from dopusk.daemon.config.secrets import read_secret
 
 CONFIG = """\
 [cell]

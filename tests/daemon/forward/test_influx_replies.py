@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from dopusk.core.records import Timebase
-from dopusk.daemon.config.model import InfluxSettings
+from dopusk.daemon.config.outputs import InfluxSettings
 from dopusk.daemon.forward.base import Forwarder
 from dopusk.daemon.forward.influx.http import InfluxHttp
 from tests.support.monitoring import T0, block

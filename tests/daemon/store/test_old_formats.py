@@ -15,7 +15,7 @@ from dopusk.daemon.service import running_service, service
 from dopusk.daemon.store import session
 from dopusk.daemon.store.cursor import Cursor
 from dopusk.daemon.store.history import database as history
-from dopusk.protocols.record_codec import KINDS
+from dopusk.protocols.record_names import KINDS
 from tests.support.cell import dopusk, json_lines
 from tests.support.servers import scripted_server
 from tests.support.shared import ROOT
@@ -55,7 +55,7 @@ def test_every_kind_of_record_is_in_a_fixture(cell):
 async def test_a_stored_backlog_is_worked_through(cell):
     shutil.copytree(FIXTURES / "format-2", cell.folder, dirs_exist_ok=True)
     async with service(load_config(cell.path)) as status:
-        await eventually(lambda: not status.backlog.jobs)
+        await eventually(lambda: not status.model_lag.jobs)
     for name in "d", "length":
         assert [each.usage for each in cell.records(Measurement) if each.parameter == name] == list(range(1, 13))
         assert {each.usage for each in cell.records(Assessment) if each.parameter == name} == set(range(1, 13))

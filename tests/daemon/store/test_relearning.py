@@ -2,12 +2,15 @@
 
 import contextlib
 import json
+import logging
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
-from dopusk.core.records import Alert, Assessment, Command, EarlierParts, Measurement, Recalled, Skipped
+from dopusk.cli import app
+from dopusk.core.records import Alert, Assessment, Command, EarlierParts, Measurement, Recalled, Skipped, iso_time
 from dopusk.daemon.monitor import Monitor
 from dopusk.daemon.monitor.forecasting import algorithm
 from dopusk.daemon.monitor.parameters.series import MOST_KEPT_OBSERVATIONS
@@ -173,7 +176,7 @@ def test_a_session_with_a_relearning_replays_alone(tmp_path):
     assert (replay.as_recorded, replay.other_algorithms) == (True, set())
 
 
-def test_a_replay_under_another_algorithm_says_so_and_finds_the_differences(tmp_path, upgrade, monkeypatch):
+def test_a_replay_under_another_algorithm_says_so_and_finds_the_differences(tmp_path, upgrade, monkeypatch, caplog):
     config = config_of({"d": D | {"horizon": 10}}, data_dir=tmp_path)
     recorded = [each for each in run(config, parts(wearing(48))) if isinstance(each, Alert)]
     first_algorithm = algorithm.ALGORITHM
@@ -186,6 +189,10 @@ def test_a_replay_under_another_algorithm_says_so_and_finds_the_differences(tmp_
     assert recorded[0].kind == "predicted"
     assert recorded[0] in replay.differences.alerts_only_recorded
     assert replay.differences.assessments > 30
+    with caplog.at_level(logging.INFO, "dopusk"):
+        assert CliRunner().invoke(app, ["replay", str(tmp_path)]).exit_code == 0
+    assert f"judged by the algorithm {first_algorithm}, and this replay by another." in caplog.text
+    assert f"  {iso_time(recorded[0].time_ns)}  predicted  d" in caplog.text
 
 
 async def test_a_running_daemon_learns_again_in_the_background(tmp_path, upgrade):
@@ -193,8 +200,8 @@ async def test_a_running_daemon_learns_again_in_the_background(tmp_path, upgrade
     run(config, shop())
     upgrade()
     async with service(config, with_devices=False) as status:
-        assert (status.assessments, status.backlog.jobs) == ({}, 1)
-        await eventually(lambda: status.assessments and not status.backlog.jobs)
+        assert (status.assessments, status.model_lag.jobs) == ({}, 1)
+        await eventually(lambda: status.assessments and not status.model_lag.jobs)
     assert [status.assessments["d"]] == assessments(feed(Monitor(config), shop()), 1)
 
 

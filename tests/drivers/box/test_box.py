@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 from dopusk.core.records import Condition, DeviceStatus, Gap, Position, Samples
-from dopusk.drivers.box.driver import BoxSettings
+from dopusk.drivers.box.settings import BoxSettings
 from dopusk.drivers.clock import HostClock
 from dopusk.protocols.box.messages import Kind
 from dopusk.simulators.box import SimulatedBox

@@ -22,7 +22,7 @@ from dopusk.daemon.service import service
 from dopusk.daemon.store.journal import Journal
 from dopusk.daemon.store.listing import sessions_in
 from dopusk.drivers.folder.listing import Listing
-from dopusk.drivers.transport.link import LinkError
+from dopusk.drivers.transport.ports import LinkError
 from dopusk.protocols.gauges.deduplication import DeduplicationIndex, age_of
 from dopusk.protocols.gauges.files import read_gauge_file
 from dopusk.protocols.tables.options import TableOptions
@@ -372,7 +372,7 @@ def record_as_the_first_release(gauge, first_floor, *sessions):
         for record in records:
             monitor.feed(record)
         records = []
-    assert monitor.ledgers["cmm"].floor[0] > time.time_ns()
+    assert monitor.deduplication["cmm"].floor[0] > time.time_ns()
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from dopusk.core.records import Condition, Gap, Samples
-from dopusk.drivers.modbus.driver import ModbusSettings
+from dopusk.drivers.modbus.settings import ModbusSettings
 from dopusk.protocols.modbus import Point, plan_reads
 from dopusk.simulators.port import Port
 from tests.drivers.firmware import Module

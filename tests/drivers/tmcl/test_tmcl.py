@@ -6,7 +6,7 @@ import pytest
 from dopusk.cli.setup.simulation import stand_controller
 from dopusk.core.translation import verbatim
 from dopusk.drivers.base import keep_connected
-from dopusk.drivers.transport.link import LinkError
+from dopusk.drivers.transport.ports import LinkError
 from dopusk.protocols.tmcl import ABSOLUTE, Op, Parameter, Request
 from dopusk.simulators.port import Faults, Port
 from dopusk.simulators.stand import SimulatedStand

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from dopusk.core.errors import InputError
-from dopusk.protocols.tables.dfq import dfq_text
-from dopusk.protocols.tables.reader import Row, Table, read_table
+from dopusk.protocols.tables.dfq_export import dfq_text
+from dopusk.protocols.tables.reader import read_table
+from dopusk.protocols.tables.table import Row, Table
 
 HEAD = "K0100 2\nK2002/1 Länge\nK2101/1 20\nK2112/1 -0,1\nK2113/1 0.2\nK2002/2 Ra\nK2110/2 0\nK2111/2 1.6\nK2120/2 2\n"
 

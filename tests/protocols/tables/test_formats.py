@@ -12,7 +12,7 @@ from dopusk.protocols.gauges.files import read_gauge_file
 from dopusk.protocols.signals import read_recording
 from dopusk.protocols.tables.formats import registry
 from dopusk.protocols.tables.formats.base import TableFile, TableFormat
-from dopusk.protocols.tables.options import UNAIDED
+from dopusk.protocols.tables.options import NO_OPTIONS
 from dopusk.protocols.tables.reader import read_table
 from dopusk.protocols.tables.table import Row, Table
 
@@ -90,9 +90,9 @@ def test_a_file_that_is_no_text_is_still_refused_for_that():
 
 @pytest.mark.parametrize(("data", "may_be_unfinished"), [(LOG, False), (LOG.rstrip(), True), (PACKED, False)])
 def test_a_watched_folder_reads_it_and_waits_only_for_a_line_of_text(data, may_be_unfinished):
-    file = read_gauge_file(data, "log", ["d"], UNAIDED, None)
+    file = read_gauge_file(data, "log", ["d"], NO_OPTIONS, None)
     assert [row.fields for row in file.rows] == [{"d": "19.98"}, {"d": "20.01"}]
-    assert file.ends_in_a_line == may_be_unfinished
+    assert file.ends_mid_line == may_be_unfinished
 
 
 def test_a_signal_is_read_from_it():

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from dopusk.core.errors import InputError
 from dopusk.core.text import escaped, is_missing, parse_number, unescaped
 from dopusk.protocols.tables.dates import parse_moment
-from dopusk.protocols.tables.reader import TableOptions, read_table
+from dopusk.protocols.tables.options import TableOptions
+from dopusk.protocols.tables.reader import read_table
 
 BODY = "T1,1,0.8\nT1,2,0.9\nT2,3,1.25\n"
 HEAD = "tool,part,Ra\n"

@@ -9,11 +9,13 @@ from ...daemon.monitor import Monitor
 from ...daemon.replay.player import SessionReplay
 from ...daemon.store.history.database import saved_monitor
 from ...daemon.store.listing import is_table, select_sessions
-from ...protocols.tables.options import UNAIDED, TableOptions
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
 from .failure_table import read_failure_log
 
 
-def failure_log_of(source: str | None, config: Path | None, form: TableOptions = UNAIDED) -> FailureLog | FailureSeries:
+def failure_log_of(
+    source: str | None, config: Path | None, form: TableOptions = NO_OPTIONS
+) -> FailureLog | FailureSeries:
     """Gives the log in the table or the sessions that `source` names, or with no source the cell's own.
 
     Sessions are replayed, by `config` if there is one, and give the log as it stood at their end.

@@ -6,17 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..core.errors import InputError, suggest
-from ..core.translation import ENGLISH, languages
-from .fitting import Alpha, Intercept, ModelKind, Prune, RunColumn
-from .judge import At, Delta, Draws, Limit, Nominal, PMin, blaming, question_of, with_settings
-from .options import DEFAULT_CONFIG, Json, OptionalConfig, Seed, Where, print_json
-from .table_options import UNAIDED, TableOptions, reads_tables
+from ...core.errors import InputError, suggest
+from ...core.translation import ENGLISH, languages
+from ...protocols.tables.options import NO_OPTIONS, TableOptions
+from ..errors import blaming
+from ..fitting import Alpha, Intercept, ModelKind, Prune, RunColumn
+from ..judging import At, Delta, Draws, Limit, Nominal, PMin, question_of, with_settings
+from ..options import DEFAULT_CONFIG, Json, OptionalConfig, Seed, Where
+from ..printing import print_json
+from ..table_options import reads_tables
 
 if TYPE_CHECKING:
-    from ..analysis import Fit
-    from ..reports.blocks import Page
-    from .loaders.selection import Selection
+    from ...analysis import Fit
+    from ...reports.blocks import Page
+    from ..loaders.selection import Selection
 
 _SOURCE_HELP = (
     "A study, a saved model or a stand's campaign; the table of an experiment, with --response; a table of parts, "
@@ -80,19 +83,19 @@ def report(
     p_min: PMin = None,
     draws: Draws = 1_000_000,
     seed: Seed = 0,
-    form: TableOptions = UNAIDED,
+    form: TableOptions = NO_OPTIONS,
     as_json: Json = False,
     language: Annotated[
         str, typer.Option(metavar="NAME", help="Of the HTML file, as ru. What is printed stays in English.")
     ] = ENGLISH,
 ) -> None:
     """Write a printable report with a verdict: fit for service, or needs maintenance."""
-    from ..reports.inputs import check_output
-    from ..reports.page import write_page
-    from ..reports.period import period_page
-    from .loaders.experiment_table import fit_table
-    from .loaders.period import period_of
-    from .views.verdicts import verdict_json, verdict_lines
+    from ...reports.inputs import check_output
+    from ...reports.page import write_page
+    from ...reports.period import period_page
+    from ..loaders.experiment_table import fit_table
+    from ..loaders.period import period_of
+    from ..views.verdicts import verdict_json, verdict_lines
 
     if language not in languages():
         raise InputError(f'--language: there is no language "{language}"; {suggest(language, languages())}')
@@ -145,11 +148,11 @@ def _required_config(config: Path | None, needed_by: str) -> Path:
 
 def _experiment_table_page(path: Path, fit: "Fit", rows: "Selection", options: _JudgeOptions) -> "Page":
     """Judges a fresh fit as `judge` would its saved model. A factor with no --at stands at its middle level."""
-    from ..analysis import Requirement, Study, Tolerance, delta_curves, judge_settings
-    from ..daemon.config.model_file import ModelFile
-    from ..reports.experiment import table_page
-    from ..reports.judgement import JudgedStudy
-    from .loaders.study_file import DEFAULT_P_MIN, Question, cautions_of, tolerance_of
+    from ...analysis import Requirement, Study, Tolerance, delta_curves, judge_settings
+    from ...daemon.config.model_file import ModelFile
+    from ...reports.experiment import table_page
+    from ...reports.judgement import JudgedStudy
+    from ..loaders.study_file import DEFAULT_P_MIN, Question, cautions_of, tolerance_of
 
     name = fit.model.response
     cautions = cautions_of(ModelFile.of(fit, path.name))
@@ -170,9 +173,9 @@ def _experiment_table_page(path: Path, fit: "Fit", rows: "Selection", options: _
 
 def _study_or_campaign_page(path: Path, options: _JudgeOptions) -> "Page":
     """Reports on a saved model, a study or a campaign. A TOML file's own keys tell which it is."""
-    from ..analysis import judge_settings
-    from ..reports.experiment import read_toml, study_page
-    from .campaign.report import diagnosis_page
+    from ...analysis import judge_settings
+    from ...reports.experiment import read_toml, study_page
+    from ..campaign.report import diagnosis_page
 
     keys = read_toml(path) if path.suffix.casefold() == ".toml" else {}
     if "cell" in keys:
@@ -191,7 +194,7 @@ def _study_or_campaign_page(path: Path, options: _JudgeOptions) -> "Page":
 
 def _with_observed_inputs(page: "Page", at: list[str]) -> "Page":
     """Adds to a page's inputs the tables that any `--at NAME=observed(file.csv, column)` names."""
-    from ..reports.inputs import inputs_of, observed_files
+    from ...reports.inputs import inputs_of, observed_files
 
     settings = [option.partition("=")[2] for option in at]
     observed = inputs_of(*observed_files(settings, Path()))
@@ -201,10 +204,10 @@ def _with_observed_inputs(page: "Page", at: list[str]) -> "Page":
 
 def _recording_page(source: str, config: Path | None, replay: bool, form: TableOptions) -> "Page":
     """Reports on a cell from a table of parts or from sessions."""
-    from ..daemon.config.model import load_config
-    from ..daemon.store.listing import is_table, select_sessions
-    from ..reports.recordings import parts_page, recorded_sessions_page, replayed_sessions_page
-    from .loaders.table_files import load_parts
+    from ...daemon.config.model import load_config
+    from ...daemon.store.listing import is_table, select_sessions
+    from ...reports.recordings import parts_page, recorded_sessions_page, replayed_sessions_page
+    from ..loaders.table_files import load_parts
 
     path = Path(source)
     if is_table(path):
@@ -220,6 +223,3 @@ def _recording_page(source: str, config: Path | None, replay: bool, form: TableO
         return recorded_sessions_page(sessions)
     config_path = _required_config(config, "--replay")
     return replayed_sessions_page(sessions, load_config(config_path), config_path)
-
-
-COMMANDS = (report,)
