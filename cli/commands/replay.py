@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from ...daemon.config.sections import WebSettings
     from ...daemon.replay.player import SessionReplay, TableReplay
     from ..console import EventConsole
-    from ..views.replays import describe_differences
 
 _ROW_DURATION_NS = 10**9
 """A table's row counts as a second."""
@@ -76,6 +75,8 @@ def replay(
     if is_of_table and not console.counts[Assessment]:
         raise InputError(f"{source}: no row holds a measurement")
     if isinstance(played, SessionReplay) and played.other_algorithms:
+        from ..views.replays import describe_differences
+
         log.info("%s", describe_differences(played.other_algorithms, played.differences))
     log.info("%s", _summary(console.counts, played.as_recorded))
 

@@ -50,7 +50,8 @@ def test_limits_come_from_a_dfq_file_and_are_otherwise_marked_provisional(cell):
     (parameter,) = written(cell)["parameters"].values()
     assert (parameter["usage"], parameter["reset_on"]) == ("hours", "unit")
     dopusk("import", shared_file("wear/gaas-laser.csv"), cwd=cell.folder)
-    assert len(saved_monitor(cell.data_dir)["parameters"]["watches"]["increase"]["past"]) == 14
+    monitor = Monitor(load_config(cell.path), saved_monitor(cell.data_dir))
+    assert len(monitor.trackers["increase"].remembered_runs().earlier) == 14
     cell.path.unlink()
     dopusk("init", shared_file("parts/testmeasures.dfq"), cwd=cell.folder)
     parameters = written(cell)["parameters"]
