@@ -11,7 +11,7 @@ demo: .venv/installed
 
 test: .venv/installed-test
 	@$(BIN)/python -m compileall -q analysis cli core daemon drivers fleet protocols reports simulators
-	$(BIN)/pytest --numprocesses 3 --dist worksteal -m "not install" $(ARGS)
+	$(BIN)/pytest --numprocesses 4 --dist worksteal -m "not install" $(ARGS)
 
 test-install: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 -m install tests/end_to_end/test_install.py

@@ -23,7 +23,7 @@ def pytest_collection_finish():
 @pytest.fixture
 def cell(tmp_path):
     with contextlib.ExitStack() as stack:
-        yield Cell(tmp_path, stack)
+        yield Cell(tmp_path, stack, forks=True)
 
 
 def _stopped_afterwards(server):

@@ -170,8 +170,12 @@ def test_a_journal_alert_is_cleared_even_if_the_daemon_did_not_outlive_the_fault
 def test_alerts_outlive_their_session_and_a_removed_parameter_leaves_the_broker(cell, gauge, broker):
     cell.config |= {"mqtt": {"url": broker.url}, "journal": {"max_disk_mb": 0.02}}
     daemon = cell.start()
-    gauge.print(25)
-    until(lambda: gauge.print(25) or not list(cell.data_dir.glob("sessions/000001-*")))
+    for count in range(1, 1000):
+        gauge.print(25)
+        until(lambda daemon=daemon, count=count: daemon.usage("d") == count)
+        if not list(cell.data_dir.glob("sessions/000001-*")):
+            break
+    assert count < 999
     daemon.stop()
     with broker.start().subscribed() as heard:
         daemon = cell.start()

@@ -17,7 +17,7 @@ def test_systemd_is_told_of_readiness_life_and_stopping_with_no_device_there(cel
         systemd.bind(f"\0dopusk-test-{os.getpid()}")
         systemd.settimeout(30)
         environment = {"NOTIFY_SOCKET": f"@dopusk-test-{os.getpid()}", "WATCHDOG_USEC": "2000000"}
-        daemon = cell.start(env=environment, wait_for_devices=False)
+        daemon = cell.start(env=environment, wait_for_devices=False, fresh=True)
         told = []
         while told.count("WATCHDOG=1") < 3 or "READY=1" not in told:
             told.append(systemd.recv(100).decode())

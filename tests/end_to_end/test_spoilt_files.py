@@ -66,7 +66,7 @@ def flip_a_bit(path, chance):
 def killed(tmp_path_factory):
     """A cell whose servers were away for three runs of the daemon. The last run was killed."""
     with contextlib.ExitStack() as stack:
-        cell = Cell(tmp_path_factory.mktemp("killed"), stack)
+        cell = Cell(tmp_path_factory.mktemp("killed"), stack, forks=True)
         gauge = cell.plug_gauge("d")
         cell.plug("probe", probe := Typist(), {"driver": "lines", "columns": ["x"], "each_line": "sample"})
         cell.config |= {"parameters": {"d": {"upper": 20}}, **NOWHERE}

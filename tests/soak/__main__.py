@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import multiprocessing
 import shutil
 import signal
 import sys
@@ -24,14 +23,10 @@ _KILL_LIMIT_MS = 250
 _SHORT_KILL_LIMIT_MS = 2000
 """The same on a busy machine, where a commit may have to wait for the processor."""
 
-_PRELOADED = "cli", "daemon.service", "daemon.forward.influx.forwarder", "daemon.forward.mqtt", "daemon.web.cell"
-"""The slow imports, which are done once for all the daemons that are forked."""
-
 
 def main():
     options = _parse_options()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped too
-    multiprocessing.set_forkserver_preload([f"dopusk.{name}" for name in _PRELOADED])
     root = Path(tempfile.mkdtemp(prefix="dopusk-soak-"))
     all_problems = []
     all_figures = {}

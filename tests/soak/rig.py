@@ -2,13 +2,11 @@
 
 import contextlib
 import getpass
-import multiprocessing
 import os
 import signal
 
 from dopusk.simulators.lathe import LOWER_MM, UPPER_MM
 from tests.support.cell import Cell, Daemon
-from tests.support.command import _main
 from tests.support.servers import Influx, Mosquitto, free_port
 from tests.support.waiting import until
 
@@ -42,33 +40,6 @@ class LastingMosquitto(Mosquitto):
         if self.process:
             self.process.terminate()
             self.process.wait()
-
-
-class _Forked(multiprocessing.get_context("forkserver").Process):
-    """A forked process, with as much of `Popen` as `Daemon` uses."""
-
-    def poll(self):
-        return self.exitcode
-
-    def wait(self, timeout=None):
-        """Waits for a condition. One that does not come is noted as a problem, so that the audit can say more."""
-        self.join(timeout)
-        return self.exitcode
-
-
-class _ForkedDaemon(Daemon):
-    """The same command, from a process that has done the slow imports, so that there is time for many kills."""
-
-    def __init__(self, cell):
-        self._cell = cell
-        self._wait_for_devices = True
-        self.url = f"http://{cell.config['web']['listen']}"
-        command = ["dopusk", "run", "-c", str(cell.path), "--json"]
-        outputs = (cell.folder / "out", cell.folder / "log")
-        for path in outputs:
-            path.write_text("")
-        self.process = _Forked(target=_main, args=(command, cell.folder, dict(os.environ), outputs))
-        self.process.start()
 
 
 class Rig:
@@ -109,7 +80,7 @@ class Rig:
         self.cell.save()
         self.starts += 1
         is_fresh = fresh or self.starts % _FRESH_START_EVERY == 0
-        self.daemon = Daemon(self.cell) if is_fresh else _ForkedDaemon(self.cell)
+        self.daemon = Daemon(self.cell, fresh=is_fresh)
 
     def end(self, kill):
         """Ends the daemon, and checks its exit status and its log. Unless it is killed, it must be ready."""

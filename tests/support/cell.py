@@ -13,7 +13,7 @@ from dopusk.daemon.store.listing import sessions_in
 from dopusk.daemon.store.reader import SessionReader
 from dopusk.simulators.port import Port
 
-from .command import DOPUSK, dopusk
+from .command import DOPUSK, ForkedCommand, dopusk
 from .servers import fetch, free_port
 from .waiting import until
 
@@ -41,8 +41,14 @@ class Typist:
 
 
 class Cell:
-    def __init__(self, folder, stack):
-        self.folder, self.path, self.data_dir, self._stack = folder, folder / "dopusk.toml", folder / "data", stack
+    """With `forks`, its daemon is forked from a process that has done the slow imports, unless it is to be `fresh`."""
+
+    def __init__(self, folder, stack, forks=False):
+        self.folder = folder
+        self.path = folder / "dopusk.toml"
+        self.data_dir = folder / "data"
+        self._stack = stack
+        self._forks = forks
         self.config = {"cell": {"name": "lathe"}, "devices": {}, "parameters": {}}
 
     def plug(self, name, device, table, **options):
@@ -63,7 +69,7 @@ class Cell:
     def start(self, **options):
         self.config.setdefault("web", {"listen": f"127.0.0.1:{free_port()}"})
         self.save()
-        daemon = Daemon(self, **options)
+        daemon = Daemon(self, **{"fresh": not self._forks, **options})
         self._stack.callback(daemon.kill)
         return daemon.ready()
 
@@ -76,12 +82,19 @@ class Cell:
 
 
 class Daemon:
-    def __init__(self, cell, env=(), wait_for_devices=True, stdout=None):
-        self._cell, self._wait_for_devices = cell, wait_for_devices
+    """`dopusk run` on a cell. A `fresh` one starts as a user's does."""
+
+    def __init__(self, cell, env=(), wait_for_devices=True, stdout=None, fresh=True):
+        self._cell = cell
+        self._wait_for_devices = wait_for_devices
         self.url = f"http://{cell.config['web']['listen']}"
-        with (cell.folder / "out").open("w") as out, (cell.folder / "log").open("w") as log:
-            command = [DOPUSK, "run", "-c", cell.path, "--json"]
-            self.process = subprocess.Popen(command, stdout=stdout or out, stderr=log, env={**os.environ, **dict(env)})
+        command = [DOPUSK, "run", "-c", cell.path, "--json"]
+        environment = {**os.environ, **dict(env)}
+        if fresh or stdout:
+            with (cell.folder / "out").open("w") as out, (cell.folder / "log").open("w") as log:
+                self.process = subprocess.Popen(command, stdout=stdout or out, stderr=log, env=environment)
+        else:
+            self.process = ForkedCommand(command, cell.folder, environment, (cell.folder / "out", cell.folder / "log"))
 
     @property
     def log(self):

@@ -10,7 +10,37 @@ from pathlib import Path
 DOPUSK = Path(sys.executable).with_name("dopusk")
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["dopusk.cli", "dopusk.daemon.service", "plotly.graph_objects", "rich.console"])
+_FORKS.set_forkserver_preload(
+    [
+        "dopusk.cli",
+        "dopusk.daemon.service",
+        "dopusk.daemon.forward.influx.forwarder",
+        "dopusk.daemon.forward.mqtt",
+        "dopusk.daemon.web.cell",
+        "plotly.graph_objects",
+        "rich.console",
+    ]
+)
+
+
+class ForkedCommand(_FORKS.Process):
+    """A command that has been started, with as much of `Popen` as the tests use. `outputs` are two files."""
+
+    def __init__(self, command, cwd, environment, outputs):
+        for path in outputs:
+            path.write_text("")
+        super().__init__(target=_main, args=([*map(str, command)], cwd, dict(environment), outputs))
+        self.start()
+
+    def poll(self):
+        return self.exitcode
+
+    def wait(self, timeout=None):
+        self.join(timeout)
+        return self.exitcode
+
+    def send_signal(self, number):
+        os.kill(self.pid, number)
 
 
 def dopusk(*arguments, status=0, cwd=None, fresh=False):
@@ -28,8 +58,7 @@ def dopusk(*arguments, status=0, cwd=None, fresh=False):
 def _forked(command, cwd):
     with tempfile.TemporaryDirectory() as folder:
         outputs = Path(folder, "out"), Path(folder, "err")
-        process = _FORKS.Process(target=_main, args=(command, cwd, dict(os.environ), outputs))
-        process.start()
+        process = ForkedCommand(command, cwd, os.environ, outputs)
         try:
             process.join(120)
         finally:
