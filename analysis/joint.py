@@ -55,7 +55,7 @@ def limit_z_scores(limits: ArrayLike, centre: ArrayLike, spread: ArrayLike, dof:
     """Returns the z-scores that stand for these limits on a variable that follows Student's t.
 
     That is Φ⁻¹(P(centre + spread·T ≤ limit)). Passing such z-scores to `joint_probability` joins the variables by a
-    normal copula, and keeps each one's own probability.
+    normal copula, and keeps each one's own probability. With no spread, a limit at the centre gets a z-score of 0.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         t = np.nan_to_num(np.subtract(limits, centre) / spread, posinf=np.inf, neginf=-np.inf)

@@ -61,7 +61,7 @@ def _from_recorded_plug_in(name: str, table: Mapping[str, Any]) -> DeviceSetting
 
 
 def _to_table(device: DeviceSettings, info: SerializationInfo) -> dict[str, Any]:
-    """A device's settings as a table, to which that of a plug-in adds its outline."""
+    """A device's settings as a table. A plug-in's table also gets its outline."""
     options: dict[str, Any] = {"mode": info.mode, "exclude_none": info.exclude_none}
     table = device.model_dump(**options)
     if device.driver in BUILT_IN:

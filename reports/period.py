@@ -4,8 +4,9 @@ import hashlib
 import json
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..analysis import Tolerance
 from ..core.errors import InputError, OperationError
@@ -14,6 +15,7 @@ from ..core.translation import Text, _, ngettext, pgettext
 from ..daemon.config.model import Config, load_config
 from ..daemon.config.parameters import ParameterSettings
 from ..daemon.monitor import Monitor
+from ..daemon.monitor.parameters.series import Series
 from ..daemon.store.history.database import is_being_rebuilt, query_history, saved_monitor
 from ..protocols import record_codec
 from .blocks import Page
@@ -54,14 +56,15 @@ def period_page(config_path: Path, start_ns: int, end_ns: int) -> Page:
     try:
         if is_being_rebuilt(data_dir):
             raise OperationError(f"{path} is being rebuilt by `dopusk run`; wait for that, or report on sessions")
-        reader = _PeriodReader(data_dir, start_ns, end_ns)
+        monitor = Monitor(config, saved_monitor(data_dir))
+        series = {name: tracker.series for name, tracker in monitor.trackers.items()}
+        reader = _PeriodReader(data_dir, start_ns, end_ns, series)
         _take_events(data, reader)
         for name in config.parameters:
             _take_parameter(data, reader, name)
     except (sqlite3.Error, ValueError) as error:
         raise OperationError(f"{path} cannot be read: {error}") from None
 
-    monitor = Monitor(config, saved_monitor(data_dir))
     # Only the latest figures of the failure log are kept, so a period that ended before them shows none.
     figures = monitor.failures.latest
     if figures and figures.time_ns < end_ns:
@@ -169,11 +172,14 @@ class _PeriodReader:
     enough to the last that is early enough, because the clock may have been set back on the way.
     """
 
-    def __init__(self, data_dir: Path, start_ns: int, end_ns: int) -> None:
+    def __init__(self, data_dir: Path, start_ns: int, end_ns: int, series: Mapping[str, Series]) -> None:
         self.start_ns = start_ns
         self.digest = hashlib.sha256()
         self._data_dir = data_dir
         self._end_ns = end_ns
+        self._series = series
+        self._parameter_of_series = {each.id: name for name, each in series.items()}
+        self._parameter_first_named = {each.names[0]: name for name, each in series.items()}
 
         highest_id = query_history(data_dir, "SELECT max(id) FROM records")[0][0] or 0
         probed_ids = [*range(1, highest_id, _PROBE_SPACING_ROWS), highest_id]
@@ -200,15 +206,32 @@ class _PeriodReader:
         return self._decoded(kind, newest_first[::-1])
 
     def readings(self, parameter: str) -> Iterator[Reading]:
-        """Gives the period's measurements of a parameter. For speed, each chunk is decoded as one JSON array."""
-        query = f"SELECT body FROM records WHERE kind = 'measurement' AND subject = ? AND {_IN_PERIOD} ORDER BY id"
+        """Gives the period's measurements of a parameter, under any name that it has had.
+
+        For speed, each chunk is decoded as one JSON array.
+        """
+        names = self._series[parameter].names
+        subjects = f"subject IN ({', '.join('?' * len(names))})"
+        query = f"""
+            SELECT body FROM records INDEXED BY by_subject
+            WHERE kind = 'measurement' AND {subjects} AND {_IN_PERIOD} ORDER BY id
+        """
         for first_id in range(self._first_id, self._last_id + 1, _CHUNK_ROWS):
             last_id = min(first_id + _CHUNK_ROWS - 1, self._last_id)
-            rows = query_history(self._data_dir, query, parameter, first_id, last_id, self.start_ns, self._end_ns)
+            rows = query_history(self._data_dir, query, *names, first_id, last_id, self.start_ns, self._end_ns)
             bodies = [body for (body,) in rows]
             self.digest.update("".join(bodies).encode())
             for each in json.loads(f"[{','.join(bodies)}]"):
-                yield each["time_ns"], each["run"], each["usage"], float(each["value"]), each["flag"]
+                if self._present_name(each) == parameter:
+                    yield each["time_ns"], each["run"], each["usage"], float(each["value"]), each["flag"]
+
+    def _present_name(self, measurement: dict[str, Any]) -> str:
+        """The parameter that a stored measurement now belongs to. One of format 1 has no stamp to say so."""
+        name = measurement["parameter"]
+        if measurement.get("stamp"):
+            series_id, *_rest = measurement["stamp"]
+            return self._parameter_of_series.get(series_id, name)
+        return self._parameter_first_named.get(name, name)
 
     def _decoded(self, kind: str, rows: list[tuple[str]]) -> Iterator[Record]:
         for (body,) in rows:

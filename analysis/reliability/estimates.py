@@ -88,7 +88,7 @@ def mean_duration(times: FloatArray, weights: FloatArray, confidence: float) -> 
     shape = 1 / relative_variance
 
     tail = (1 - confidence) / 2
-    if count > 1:
+    if count > 1:  # the pooled observation makes the degrees of freedom `count`, and not one fewer
         tail = float(special.ndtr(special.stdtrit(count, tail)))  # as far out on the normal curve as Student's limit
     high_quantile = float(special.gammainccinv(shape, tail))
     low_quantile = float(special.gammaincinv(shape, tail))

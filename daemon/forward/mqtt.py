@@ -103,8 +103,9 @@ class MqttForwarder(Forwarder[MqttSettings]):
     # The connection
 
     async def _deliver(self) -> None:
+        """Keeps one connection to the broker, and follows the journal on it until it fails."""
         will = aiomqtt.Will(f"{self._prefix}/status", "offline", qos=1, retain=self._retain)
-        # A client that has been connected once may seem to connect again when it has not, so each is new.
+        # An aiomqtt client that is used a second time can report success without a connection, so each is new.
         client = aiomqtt.Client(
             identifier=self._identifier, will=will, max_inflight_messages=_ALERTS_IN_FLIGHT, **self._options
         )

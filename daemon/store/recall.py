@@ -8,7 +8,7 @@ from pathlib import Path
 from ...core.records import Observation, Recalled
 from ..config.model import Config
 from ..monitor import Monitor
-from .database import READ_ERRORS, Place
+from .database import Place
 from .history.facts import Wanted, read_observations
 
 _OBSERVATIONS_AT_ONCE = 5000
@@ -82,7 +82,7 @@ def _read_some(data_dir: Path, unread: Mapping[str, Wanted]) -> dict[str, list[O
     for name, wanted in unread.items():
         try:
             found[name] = read_observations(data_dir, wanted)
-        except READ_ERRORS as error:
+        except Exception as error:  # whatever it is, the backlog must not be held for ever
             log.error("the history cannot be read, so the model of %s goes on without it: %s", name, error)
             found[name] = []
         count += len(found[name])

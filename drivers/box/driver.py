@@ -262,7 +262,7 @@ class BoxDriver(Driver[BoxSettings]):
         if self._stream and isinstance(reply, box.State):
             answered_ns = self.context.clock.now_ns()
             if self.context.clock.steps != pending.host_steps:
-                return  # the round trip cannot be timed, so it is made again
+                return  # the round trip cannot be timed, so the request times out and its sender asks again
             self._take_state(self._stream, reply, pending.asked_ns, answered_ns)
         pending.reply.set_result(reply)
 

@@ -10,6 +10,7 @@ from ..production.runs import RunState
 from .jobs import (
     CellJob,
     CountPart,
+    EndImport,
     EndRelearning,
     Job,
     ParameterJob,
@@ -77,7 +78,9 @@ class BacklogState:
             jobs = [decode_job(text) for text in queue]
             queue.clear()
             for job in jobs:
-                if isinstance(job, CellJob):
+                if isinstance(job, EndImport):
+                    queue.append(encode_job(job._replace(name=names.get(job.name, job.name))))
+                elif isinstance(job, CellJob):
                     queue.append(encode_job(job))
                 elif job.parameter in names:
                     queue.append(encode_job(job._replace(parameter=names[job.parameter])))

@@ -1,6 +1,6 @@
 """Measurements from before the daemon, learnt as history. They raise no alerts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -30,6 +30,12 @@ class ImportState:
     """For each parameter, the facts that the rows have given so far."""
     in_last_row: list[str] = field(default_factory=list)
     """The parameters that the latest row has given a value."""
+
+    def follow_config(self, parameters: Sequence[str], former_names: Mapping[str, str]) -> None:
+        """Keeps what has been learnt of the parameters that go on, under their present names."""
+        self.readings.keep_only(parameters, former_names)
+        self.observations = {name: self.observations.get(former, []) for name, former in former_names.items()}
+        self.in_last_row = [name for name, former in former_names.items() if former in self.in_last_row]
 
     def begin_again(self, table: BeginImport | None) -> None:
         self.table = table
@@ -83,6 +89,8 @@ class Importer:
     def begin(self, job: BeginImport) -> None:
         self._state.begin_again(job)
         self._learners = self._make_learners(job, caches={})
+        for name, tracker in self._learners.trackers.items():
+            tracker.number_runs_after(self._cell_trackers[name].series)
 
     def take_row(self, job: ImportRow) -> None:
         state = self._state
@@ -118,7 +126,7 @@ class Importer:
         sources = config.sources()
         unheard_alerts = AlertRegistry("", {})
         trackers, former_names = make_trackers(config, sources, self._state.series, caches, unheard_alerts, timed=False)
-        self._state.readings.keep_only(list(sources), former_names)
+        self._state.follow_config(list(sources), former_names)
         backlog = Backlog(BacklogState(), trackers, unheard_alerts, forecasts=False)
         joins = Joins(config, sources, JoinState(), backlog)
         return _Learners(ParameterRouter(config, sources, self._state.readings, joins, backlog), trackers)

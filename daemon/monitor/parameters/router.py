@@ -130,7 +130,7 @@ class ParameterRouter:
         operands = self._state.operands[name]
         for column in source.columns:
             if column in part.fields:
-                operands.pop(column, None)
+                operands.pop(column, None)  # so that the operands stay in the order of their arrival
                 operands[column] = Reading(part.time_ns, column, number_in(part.fields, column))
         yield from self._evaluate_if_complete(name, part.time_ns, context, part)
 

@@ -152,7 +152,9 @@ class ParameterTracker(RunCounter):
         if digest in series.imports:
             return
         series.imports.append(digest)
-        if self._estimator.is_empty:
+        # A parameter with no limits has no model, however much it has measured.
+        is_first = self._estimator.is_empty if self.settings.is_judged else not _has_facts_of_its_own(series)
+        if is_first:
             series.runs = replace(imported.series.runs, run_is_new=series.runs.run_is_new)
             self._runs = series.runs
             self._use(imported.cache)
@@ -160,7 +162,16 @@ class ParameterTracker(RunCounter):
                 yield self.cache.assessment
         else:
             observations = self._inherit_as_earlier(imported, observations)
-        yield EarlierObservations(time_ns, self.name, series.id, "import", tuple(observations))
+        if series.unfiled is None:
+            yield EarlierObservations(time_ns, self.name, series.id, "import", tuple(observations))
+        else:  # a session of format 1 is being read again, which has no record of these
+            series.unfiled = [*series.unfiled, *observations] if is_first else [*observations, *series.unfiled]
+
+    def number_runs_after(self, other: Series) -> None:
+        """Keeps the numbers of its runs, which have not begun yet, clear of another series that is to inherit them."""
+        if _has_facts_of_its_own(other):
+            self._runs.last_number = other.runs.last_number + 1
+            self._runs.present.number = self._runs.last_number
 
     def file_migrated_facts(self, time_ns: int) -> Iterator[EarlierObservations]:
         """Hands what a migration has found to the history. From then on, measurements are stamped."""
@@ -279,4 +290,8 @@ def observation_of(measurement: Measurement, stamp: Stamp, timed: bool = True) -
 
 
 def _has_facts(series: Series) -> bool:
-    return bool(series.runs.present.count or series.runs.last_number or series.imports)
+    return _has_facts_of_its_own(series) or bool(series.imports)
+
+
+def _has_facts_of_its_own(series: Series) -> bool:
+    return bool(series.runs.present.count or series.runs.last_number)

@@ -52,14 +52,13 @@ def _order_of_learning(entry: tuple[int, Sequence[Observation]]) -> tuple[int, i
 
 
 def _stamped_measurements(db: sqlite3.Connection, wanted: Wanted) -> list[tuple[int, Sequence[Observation]]]:
+    """A name may have stood for other series before or since, so it is the stamp that counts."""
     found: list[tuple[int, Sequence[Observation]]] = []
-    for name in reversed(wanted.names):
-        for row_id, measurement in _newest_first(db, Measurement, name):
-            assert isinstance(measurement, Measurement)
-            stamp = measurement.stamp
-            if len(found) >= MOST_RECALLED or not stamp or stamp.series != wanted.series:
-                break  # before this, the name stood for something else
-            found.append((row_id, [observation_of(measurement, stamp)]))
+    for name in wanted.names:
+        rows = _newest_first(db, Measurement, name, containing=f'"stamp":["{wanted.series}"')
+        for row_id, measurement in itertools.islice(rows, MOST_RECALLED):
+            if isinstance(measurement, Measurement) and measurement.stamp:
+                found.append((row_id, [observation_of(measurement, measurement.stamp)]))
     return found
 
 
@@ -95,11 +94,11 @@ def _parts_since(db: sqlite3.Connection, time_ns: int, before_id: int) -> list[P
 
 
 def _newest_first(
-    db: sqlite3.Connection, record_type: type, subject: str, before_id: int = _NEWEST
+    db: sqlite3.Connection, record_type: type, subject: str, before_id: int = _NEWEST, containing: str = ""
 ) -> Iterator[tuple[int, Record]]:
-    """The intact records of one type about one subject, with their ids."""
-    query = f"{SELECT_ROWS} WHERE kind = ? AND subject = ? AND id < ? ORDER BY id DESC"
-    for row_id, *fields, crc in db.execute(query, [KINDS[record_type], subject, before_id]):
+    """The intact records of one type about one subject, with their ids. Their JSON must be `containing` that."""
+    query = f"{SELECT_ROWS} WHERE kind = ? AND subject = ? AND id < ? AND instr(body, ?) ORDER BY id DESC"
+    for row_id, *fields, crc in db.execute(query, [KINDS[record_type], subject, before_id, containing]):
         record = Row(*fields).record(crc)
         if record:
             yield row_id, record

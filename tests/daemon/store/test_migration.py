@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from dopusk.core.records import Recalled, Skipped
+from dopusk.core.records import EarlierParts, Recalled, Skipped
 from dopusk.daemon.config.model import load_config
 from dopusk.daemon.monitor import Monitor
 from dopusk.daemon.monitor.forecasting import algorithm
@@ -89,6 +89,18 @@ def test_a_kill_after_any_write_of_the_migration_loses_nothing(tmp_path, upgrade
 def test_what_only_the_checkpoint_knew_is_filed_once(upgraded):
     filed = query_history(upgraded / "data", "SELECT subject FROM records WHERE kind = 'earlier_observations'")
     assert sorted(name for (name,) in filed) == sorted(load_config(upgraded / "dopusk.toml").parameters)
+
+
+def test_an_import_after_the_last_checkpoint_of_format_1_is_filed_too(tmp_path):
+    folder = copy_cell(tmp_path)
+    config = load_config(folder / "dopusk.toml")
+    monitor = Monitor(config, saved_monitor(folder / "data"))
+    rows = tuple(("old", str(10 + part)) for part in range(8))
+    monitor.feed(EarlierParts(RESTART_NS, "late", ("cutter", "flatness"), rows, None, None))  # as recovery does
+    filed = {each.parameter: each for each in monitor.work(RESTART_NS, 0, lambda: False)[1:] if hasattr(each, "origin")}
+    assert [(each.run, each.value) for each in filed["flatness"].observations[:8]] == [
+        ("old", 10 + at) for at in range(8)
+    ]
 
 
 @pytest.mark.parametrize("when", ["with the upgrade", "later"])

@@ -16,9 +16,11 @@ from dopusk.daemon.monitor.forecasting import algorithm
 from dopusk.daemon.monitor.parameters.series import MOST_KEPT_OBSERVATIONS
 from dopusk.daemon.replay.player import SessionReplay
 from dopusk.daemon.service import service
+from dopusk.daemon.store.history.database import saved_monitor
 from dopusk.daemon.store.listing import sessions_in
 from dopusk.daemon.store.recorder import Recorder
-from tests.support.monitoring import T0, block, changes, config_of, feed, parts, wearing
+from dopusk.reports.period import _PeriodReader
+from tests.support.monitoring import GAUGE, T0, block, changes, config_of, feed, parts, wearing
 from tests.support.waiting import eventually
 
 D = {"lower": 5, "upper": 15, "usage": "part", "reset_on": "tool"}
@@ -119,6 +121,41 @@ def test_a_renamed_parameter_keeps_its_past_in_its_model_and_in_its_facts(tmp_pa
     assert assessments(run(renamed, FUTURE[:2]), 2) == expected[:2]
     upgrade()
     assert assessments(run(renamed, FUTURE[2:]), 3) == expected[2:]
+
+
+def test_a_renamed_parameter_keeps_its_past_when_another_takes_its_old_name(cell, upgrade):
+    cell.config |= {"devices": {"gauge": GAUGE}, "parameters": {"d": D}}
+    run(cell.load(), PAST)
+    cell.config["parameters"] = {"size": D | {"column": "d"}, "d": {"column": "part", "upper": 1000}}
+    run(cell.load(), FUTURE[:2])
+    upgrade()
+    found = [each for each in run(cell.load(), FUTURE[2:]) if getattr(each, "parameter", "") == "size"]
+    expected = assessments(feed(Monitor(config_of({"d": D})), shop()), 3)
+    assert assessments(found, 3) == [replace(each, parameter="size") for each in expected]
+    reader = _PeriodReader(cell.data_dir, 0, 2 * T0, series_of(cell.load()))
+    assert [len(list(reader.readings(name))) for name in ("size", "d")] == [110, 5]
+
+
+def series_of(config):
+    return {name: each.series for name, each in Monitor(config, saved_monitor(config.cell.data_dir)).trackers.items()}
+
+
+@pytest.mark.parametrize("jobs_done", [0, 20])
+def test_an_import_that_still_waits_follows_a_renaming(jobs_done):
+    monitor = Monitor(config_of({"d": D}))
+    monitor.allowance = jobs_done
+    monitor.feed(TABLE)
+    monitor = Monitor(config_of({"size": D | {"column": "d"}}), monitor.save())
+    _, at, filed = monitor.work(T0, 0, lambda: False)
+    assert (at.parameter, at.measurements, filed.parameter, len(filed.observations)) == ("size", 45, "size", 45)
+
+
+def test_an_import_into_a_parameter_with_no_limits_leaves_its_run_alone(tmp_path):
+    counted = {"reset_on": "tool"}
+    inputs = [*PAST[:60], TABLE, *PAST[60:]]
+    run(config_of({"d": counted, "e": {"column": "part", "upper": 1000}}, data_dir=tmp_path), inputs)
+    config = config_of({"d": counted | {"upper": 15}}, data_dir=tmp_path)
+    assert assessments(run(config, FUTURE)) == assessments(feed(Monitor(config), [*inputs, *FUTURE]))
 
 
 def test_what_a_name_once_stood_for_is_not_learnt(tmp_path, upgrade):
