@@ -32,7 +32,7 @@ class Recall:
         self._facts_end: Place | None = None
         self._is_history_ready = False
         if self._unread:
-            log.info("learning the models of %d parameters again from the history", len(self._unread))
+            log.info("models that are learnt again from the history: %d", len(self._unread))
 
     def needs_checkpoint(self, end: Place) -> bool:
         """Whether the history should be saved now, since the journal up to `end` has the last fact that is awaited."""
