@@ -227,7 +227,7 @@ class _PeriodReader:
 
     def _present_name(self, measurement: dict[str, Any]) -> str:
         """The parameter that a stored measurement now belongs to. One of format 1 has no stamp to say so."""
-        name = measurement["parameter"]
+        name: str = measurement["parameter"]
         if measurement.get("stamp"):
             series_id, *_rest = measurement["stamp"]
             return self._parameter_of_series.get(series_id, name)
