@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test test-install lint bench soak catalogues constraints clean
+.PHONY: install demo test test-slow test-install lint bench soak catalogues constraints clean
 
 install: .venv/installed
 
@@ -11,7 +11,10 @@ demo: .venv/installed
 
 test: .venv/installed-test
 	@$(BIN)/python -m compileall -q analysis cli core daemon drivers fleet protocols reports simulators
-	$(BIN)/pytest --numprocesses 4 --dist worksteal -m "not install" $(ARGS)
+	$(BIN)/pytest --numprocesses 4 --dist worksteal -m "not install and not slow" $(ARGS)
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -m slow $(ARGS)
 
 test-install: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 -m install tests/end_to_end/test_install.py

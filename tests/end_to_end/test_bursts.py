@@ -4,6 +4,7 @@ import json
 import socket
 
 import numpy as np
+import pytest
 
 from dopusk.core.records import Assessment
 from tests.support.cell import dopusk
@@ -16,6 +17,7 @@ def backlog(daemon):
     return daemon.state()["models"]["backlog_jobs"]
 
 
+@pytest.mark.slow
 def test_scrap_is_told_before_the_models_reach_it_and_a_restart_is_ready_with_work_left(cell):
     gauge = cell.plug_gauge("d")
     cell.config["parameters"]["d"] = {"lower": 9.9, "upper": 10.1}

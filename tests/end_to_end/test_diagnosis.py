@@ -66,6 +66,7 @@ def test_with_no_terminal_it_ends_at_a_new_sample(cell):
     assert "--resume" in done.stderr
 
 
+@pytest.mark.slow
 def test_an_interrupted_campaign_recovers_the_hidden_pair_and_replays(cell):
     (rig, command), log = set_up(cell), cell.folder / "log"
     factors = "-f", "load=60:180", "-f", "speed=50:100", "-f", "distance=25:45"

@@ -62,6 +62,8 @@ from dopusk.core import translation
 translation._CATALOGUES = pathlib.Path({str(catalogues)!r})
 translation.languages.cache_clear()
 from dopusk.cli import main
+
+pytestmark = pytest.mark.slow
 main()
 """
     return [sys.executable, "-c", script]

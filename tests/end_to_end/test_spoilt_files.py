@@ -20,6 +20,8 @@ from tests.support.delivery import NOWHERE, Database, caught_up
 from tests.support.servers import Mosquitto, scripted_server
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 SESSIONS = [[10, 11, 12, 11, 10, 11], [12, 25, 10, 11, 12, 11], [10, 11, 12, 11, 10, 26]]
 VALUES = [value for values in SESSIONS for value in values]
 SCRAP_AT = [8, 18]

@@ -32,12 +32,14 @@ def test_random_sequences_keep_the_invariant():
         assert sum(each[what] for each in counts), what
 
 
+@pytest.mark.slow
 def test_a_real_daemon_that_is_killed_under_load_says_so_after_a_reset(tmp_path):
     script = [Action("run", 1, RUN), Action("kill", None), Action("reset", None)]
     counts = play_really(script, tmp_path, has_daemon=True)
     assert (counts["checks under load"], counts["alerts"]) == (3, 1)
 
 
+@pytest.mark.slow
 def test_real_commands_with_no_daemon_unload_after_a_jog_into_an_overload(tmp_path):
     counts = play_really([press_by(0.9), press_by(0.9)], tmp_path, has_daemon=False)
     assert (counts["checks under load"], counts["promised unloadings"], counts["alerts"]) == (1, 1, 0)
