@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import pytest
 import tomli_w
 from babel.messages.extract import extract_from_file
 from playwright.sync_api import expect
@@ -19,6 +20,8 @@ from tests.support.servers import free_port, is_listening
 from tests.support.shared import ROOT
 from tests.support.stand import LONG, Rig
 from tests.support.waiting import until
+
+pytestmark = pytest.mark.slow
 
 NAME = "<img src=x onerror=alert(1)> Ø&amp;"
 
@@ -62,8 +65,6 @@ from dopusk.core import translation
 translation._CATALOGUES = pathlib.Path({str(catalogues)!r})
 translation.languages.cache_clear()
 from dopusk.cli import main
-
-pytestmark = pytest.mark.slow
 main()
 """
     return [sys.executable, "-c", script]
