@@ -60,10 +60,10 @@ def main(count: int) -> None:
             asyncio.run(watch(folder, number))
         with SessionReader(list(sessions_in(folder / "data").values())[-1]) as reader:
             state = reader.header.monitor
-        print(f"the state holds {len(json.dumps(state['ledgers'])) / 1000:.0f} kB for it")
+        print(f"the state holds {len(json.dumps(state['facts']['deduplication'])) / 1000:.0f} kB for it")
         with contextlib.closing(History(folder / "data")) as history:
             began_s = time.perf_counter()
-            history.save(Checkpoint(Place(0, 0), state))
+            history.save(Checkpoint(Place(0, 0), json.dumps(state).encode()))
             print(f"a checkpoint takes {1000 * (time.perf_counter() - began_s):.0f} ms")
 
 
